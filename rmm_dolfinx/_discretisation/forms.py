@@ -66,28 +66,26 @@ class Forms:
         by_dof = dolfinx.fem.assemble_vector(self._energies).array.reshape(-1, len(PARTS))
         return by_dof[self._energies.function_spaces[0].dofmap.map()[:, 0]]
 
-    def block(self, i: int, j: int, table: Table) -> PETSc.Mat:
-        """The stiffness between blocks i ≤ j. Block 0 is u, and the others are the rows of P."""
-        self._load(table)
-        if j > 0:
-            self._rows.value[:] = np.eye(self.spaces.dim)[[max(i - 1, 0), j - 1]]
-        return assembled(self._uu if j == 0 else self._uP if i == 0 else self._PP)
+    def displacement_matrix(self, table: Table, *, mass: bool = False) -> PETSc.Mat:
+        """The stiffness for P = 0. Or the mass, from `Regions.inertia_table`."""
+        self._load(table, mass)
+        return assembled(self._mass_u if mass else self._stiffness_u)
 
-    def linear_block(self, table: Table) -> PETSc.Mat:
+    def linear_matrix(self, table: Table) -> PETSc.Mat:
         """The stiffness for a piecewise linear u, with P = 0."""
         self._load(table)
         return assembled(self._linear)
 
-    def mass_block(self, i: int, j: int, table: Table) -> PETSc.Mat | None:
-        """The same of the mass, from `Regions.inertia_table`. No inertia joins u to P."""
-        per_cell(self._packed_inertia, table)
-        if j == 0:
-            return assembled(self._mass_uu)
-        self._rows.value[:] = np.eye(self.spaces.dim)[[max(i - 1, 0), j - 1]]
-        return assembled(self._mass_PP) if i else None
+    def between_axes(self, i: int, j: int, table: Table, *, mass: bool = False) -> dolfinx.fem.Form:
+        """The stiffness or the mass between two axes, each in `Spaces.axis`. It holds until the next call."""
+        self._load(table, mass)
+        self._axes.value[:] = np.eye(self.spaces.dim)[[i, j]]
+        return self._mass_axes if mass else self._stiffness_axes
 
-    def _load(self, table: Table) -> None:
-        if table is not self._loaded:
+    def _load(self, table: Table, mass: bool = False) -> None:
+        if mass:
+            per_cell(self._packed_inertia, table)
+        elif table is not self._loaded:
             per_cell(self._packed, table)
             self._loaded = table
 
@@ -106,60 +104,55 @@ class Forms:
         test = ufl.TestFunction(cellwise(self.spaces, len(PARTS)).function_space)
         return compile_form(ufl.dot(ufl.as_vector([parts[name] for name in PARTS]), test) * self.spaces.dx)
 
-    # Three small forms make up the matrix. One form on the mixed space takes minutes to compile on hexahedra.
-
     @cached_property
-    def _uu(self) -> dolfinx.fem.Form:
-        u = self._block(0)
-        return self._second_derivative(ufl.grad(u), *self.spaces.distortion([]), u, u)
+    def _stiffness_u(self) -> dolfinx.fem.Form:
+        return self._without_P(self.spaces.function(self.spaces.u.ufl_element()))
 
     @cached_property
     def _linear(self) -> dolfinx.fem.Form:
-        u = self.spaces.function(lagrange(self.spaces.domain.cell_type, 1, self.spaces.dim))
-        return self._second_derivative(ufl.grad(u), *self.spaces.distortion([]), u, u)
+        return self._without_P(
+            self.spaces.function(lagrange(self.spaces.domain.cell_type, 1, self.spaces.dim))
+        )
 
     @cached_property
-    def _uP(self) -> dolfinx.fem.Form:
-        u, q = self._block(0), self._block(1)
-        return self._second_derivative(ufl.grad(u), *self._as_row(q, 1), u, q)
+    def _mass_u(self) -> dolfinx.fem.Form:
+        u = self.spaces.function(self.spaces.u.ufl_element())
+        return self._hessian(self._kinetic(u, ufl.grad(u), self.spaces.distortion([])[0]), u, u)
+
+    # One form serves every pair of axes. One on the whole mixed space takes minutes to compile on hexahedra.
 
     @cached_property
-    def _PP(self) -> dolfinx.fem.Form:
-        p, q = self._block(1), self._block(1)
-        P, curl_P = (a + b for a, b in zip(self._as_row(p, 0), self._as_row(q, 1), strict=True))
-        return self._second_derivative(ufl.zero(*P.ufl_shape), P, curl_P, p, q)
+    def _stiffness_axes(self) -> dolfinx.fem.Form:
+        functions, (_, grad_u, P, curl_P) = self._along_two_axes()
+        return self._hessian(energy_density(grad_u, P, curl_P, self._moduli), *functions)
+
+    @cached_property
+    def _mass_axes(self) -> dolfinx.fem.Form:
+        functions, (*motions, _) = self._along_two_axes()
+        return self._hessian(self._kinetic(*motions), *functions)
 
     @cached_property
     def _packed_inertia(self) -> Function:
         return cellwise(self.spaces, count_inertia(self.spaces.dim))
 
     @cached_property
-    def _mass_uu(self) -> dolfinx.fem.Form:
-        u, inertias = self._block(0), unpack_inertia(self._packed_inertia, self.spaces.dim)
-        return self._hessian(kinetic_density(u, ufl.grad(u), self.spaces.distortion([])[0], inertias), u, u)
-
-    @cached_property
-    def _mass_PP(self) -> dolfinx.fem.Form:
-        dim, p, q = self.spaces.dim, self._block(1), self._block(1)
-        P, inertias = self._as_row(p, 0)[0] + self._as_row(q, 1)[0], unpack_inertia(self._packed_inertia, dim)
-        return self._hessian(kinetic_density(ufl.zero(dim), ufl.zero(dim, dim), P, inertias), p, q)
-
-    @cached_property
-    def _rows(self) -> dolfinx.fem.Constant:
-        """Two unit vectors: which rows of P the test and the trial function stand in."""
+    def _axes(self) -> dolfinx.fem.Constant:
+        """Two unit vectors: the axes of the test and the trial function."""
         return dolfinx.fem.Constant(self.spaces.mesh, np.zeros((2, self.spaces.dim)))
 
-    def _block(self, number: int) -> Function:
-        return self.spaces.function(self.spaces.blocks[number].ufl_element())
+    def _along_two_axes(self) -> tuple[list[Function], list[Expr]]:
+        """Two functions of one axis each, and the u, ∇u, P and Curl P of their sum."""
+        functions, fields = [self.spaces.function(self.spaces.axis.ufl_element()) for _ in range(2)], []
+        for which, (u, row) in enumerate(map(ufl.split, functions)):
+            unit, parts = self._axes[which, :], (u, ufl.grad(u), row, ufl.curl(row))
+            fields.append([ufl.outer(unit, part) if part.ufl_shape else unit * part for part in parts])
+        return functions, [a + b for a, b in zip(*fields, strict=True)]
 
-    def _as_row(self, row: Function, which: int) -> tuple[Expr, Expr]:
-        unit, curl = self._rows[which, :], ufl.curl(row)
-        return ufl.outer(unit, row), ufl.outer(unit, curl) if curl.ufl_shape else unit * curl
+    def _without_P(self, u: Function) -> dolfinx.fem.Form:
+        return self._hessian(energy_density(ufl.grad(u), *self.spaces.distortion([]), self._moduli), u, u)
 
-    def _second_derivative(
-        self, grad_u: Expr, P: Expr, curl_P: Expr, test: Function, trial: Function
-    ) -> dolfinx.fem.Form:
-        return self._hessian(energy_density(grad_u, P, curl_P, self._moduli), test, trial)
+    def _kinetic(self, u: Expr, grad_u: Expr, P: Expr) -> Expr:
+        return kinetic_density(u, grad_u, P, unpack_inertia(self._packed_inertia, self.spaces.dim))
 
     def _hessian(self, density: Expr, test: Function, trial: Function) -> dolfinx.fem.Form:
         first = ufl.derivative(density * self.spaces.dx, test, ufl.TestFunction(test.function_space))

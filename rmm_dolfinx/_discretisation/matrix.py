@@ -4,23 +4,21 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from .blocked import Ordered, blocked_matrix
 from .constraints.combined import Constraints
 from .forms import Forms, Table
-from .sparse import Vector, add_diagonal, diagonal, galerkin, joined, restricted
+from .sparse import Vector, add_diagonal, decouple, diagonal, galerkin, restricted
 from .system import System
 
 
 def whole_matrix(forms: Forms, table: Table, *, mass: bool = False) -> PETSc.Mat:
     """The stiffness with these moduli, or the mass with these inertias, on all dofs."""
-    order, block = range(len(forms.spaces.blocks)), forms.mass_block if mass else forms.block
-    blocks = {(i, j): part for i in order for j in order if i <= j and (part := block(i, j, table))}
-    if len(blocks) == 1:
-        return blocks[0, 0]
-    blocks |= {(j, i): blocks[i, j].transpose(PETSc.Mat()) for i, j in blocks if i < j}
-    matrix = joined(forms.spaces.comm, [[blocks.get((i, j)) for j in order] for i in order])
-    for part in blocks.values():
-        part.destroy()
-    return matrix
+    if forms.spaces.row is None:
+        return forms.displacement_matrix(table, mass=mass)
+    matrix, dofs, _ = blocked_matrix(forms, table, np.ones(forms.spaces.size, dtype=bool), mass=mass)
+    whole = restricted(matrix.convert("aij"), np.argsort(dofs))
+    matrix.destroy()
+    return whole
 
 
 def on_free(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
@@ -30,13 +28,22 @@ def on_free(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
     )
 
 
-def stiffness_matrix(system: System) -> tuple[PETSc.Mat, Vector]:
-    """The stiffness on the free dofs, made definite on the null modes. And its diagonal on all dofs."""
-    whole = whole_matrix(system.forms, system.table)
-    matrix, sizes = on_free(whole, system.constraints), diagonal(whole)
-    whole.destroy()
-    anchor(matrix, [mode[system.constraints.free] for mode in system.null_modes])
-    return matrix, np.where(sizes > 0, sizes, 1.0)
+def stiffness_matrix(system: System, *, compact: bool) -> Ordered:
+    """The stiffness on the free dofs, made definite on the null modes.
+
+    A `compact` one may be an upper triangle in blocks, which MUMPS orders sooner and which takes a third of
+    the memory. A dof that is fixed beside a free one then stays, with its diagonal alone.
+    """
+    constraints, free = system.constraints, system.constraints.free
+    if compact and constraints.simple and system.spaces.row:
+        matrix, dofs, sizes = blocked_matrix(system.forms, system.table, free, upper=True)
+        decouple(matrix, ~free[dofs])
+    else:
+        whole = whole_matrix(system.forms, system.table)
+        matrix, dofs, sizes = on_free(whole, constraints), np.flatnonzero(free), diagonal(whole)
+        whole.destroy()
+    anchor(matrix, [(mode * free)[dofs] for mode in system.null_modes])
+    return Ordered(matrix, dofs, np.where(sizes > 0, sizes, 1.0))
 
 
 def anchor(matrix: PETSc.Mat, null_modes: list[Vector]) -> None:

@@ -70,14 +70,7 @@ class Spaces:
         self.dofs: int = self.mixed.dofmap.index_map.size_global * self.mixed.dofmap.index_map_bs
         self.dx = ufl.dx(domain=self.mesh, metadata={"quadrature_degree": element.quadrature_degree})
 
-        # Pair the dofs cell by cell. Collapsing the subspaces gives the same at many times the cost.
-        in_mixed, order = cell_dofs(self.mixed), []
-        for space in self.blocks:
-            own = cell_dofs(space)
-            paired = np.empty(own.max(initial=-1) + 1, dtype=np.intp)
-            paired[own], in_mixed = np.hsplit(in_mixed, [own.shape[1]])
-            order.append(paired[: owned_size(space)])
-        self._order = np.concatenate(order)
+        self._order = np.concatenate(paired(self.mixed, self.blocks))
 
     def kinematics(self, function: Expr) -> tuple[Expr, Expr, Expr]:
         """u, P and Curl P of a function in the mixed space."""
@@ -111,6 +104,12 @@ class Spaces:
     def scalar(self) -> FunctionSpace:
         """The space of one component of u. It numbers its nodes as `u` does."""
         return self.space(lagrange(self.domain.cell_type, self.element.order))
+
+    @property
+    def axis(self) -> FunctionSpace:
+        """The space of one component of u with the same row of P."""
+        assert self.row is not None
+        return self.space(basix.ufl.mixed_element([self.scalar.ufl_element(), self.row.ufl_element()]))
 
     def touched(self, space: FunctionSpace, cells: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """A mask of the owned dofs of a space that belong to one of these cells, on any rank."""
@@ -223,6 +222,17 @@ def cell_dofs(space: FunctionSpace) -> NDArray[np.int32]:
     if size == 1:
         return nodes
     return (nodes[:, :, None] * size + np.arange(size, dtype=np.int32)).reshape(-1, nodes.shape[1] * size)
+
+
+def paired(mixed: FunctionSpace, parts: list[FunctionSpace]) -> list[NDArray[np.intp]]:
+    """Where the owned dofs of each part lie in a mixed space. Collapsing its subspaces is far slower."""
+    in_mixed, found = cell_dofs(mixed), []
+    for space in parts:
+        own = cell_dofs(space)
+        places = np.empty(own.max(initial=-1) + 1, dtype=np.intp)
+        places[own], in_mixed = np.hsplit(in_mixed, [own.shape[1]])
+        found.append(places[: owned_size(space)])
+    return found
 
 
 def per_cell(function: Function, values: NDArray[np.float64]) -> Function:

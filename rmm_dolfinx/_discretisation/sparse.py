@@ -66,9 +66,9 @@ def combination(*terms: tuple[float, PETSc.Mat]) -> PETSc.Mat:
     return result
 
 
-def restricted(matrix: PETSc.Mat, mask: NDArray[np.bool_]) -> PETSc.Mat:
-    """The rows and columns of a mask."""
-    rows = np.flatnonzero(mask) + matrix.getOwnershipRange()[0]
+def restricted(matrix: PETSc.Mat, which: NDArray) -> PETSc.Mat:
+    """Some rows and the same columns, given by a mask or by local indices in any order."""
+    rows = np.arange(*matrix.getOwnershipRange())[which]
     chosen = PETSc.IS().createGeneral(rows.astype(PETSc.IntType), comm=matrix.comm)
     return matrix.createSubMatrix(chosen, chosen)
 

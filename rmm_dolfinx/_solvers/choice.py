@@ -36,10 +36,7 @@ class Solver:
             raise InputError(f"the solver must be one of {', '.join(METHODS)}, not {method!r}.{hint}")
         self._spaces, self.options = spaces, UserOptions(options)
         require_communicators(spaces.comm)
-        nodal, needs_matrix = (
-            spaces.element.family == "nodal",
-            any(key.startswith("pc_") for key in self.options),
-        )
+        nodal, needs_matrix = spaces.element.family == "nodal", self.options.need_matrix
         if method == "iterative" and nodal:
             raise InputError(
                 f"the iterative solver needs a Nédélec element, such as {spaces.element.best.name}"

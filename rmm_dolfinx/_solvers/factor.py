@@ -21,8 +21,8 @@ _CAUSES = {
     **dict.fromkeys((-5, -7, -13, -19), "there is not enough memory"),
     **dict.fromkeys(_SINGULAR, "the matrix is singular"),
 }
-# No factor takes more than this for each entry of its matrix.
-_MOST_BYTES_PER_ENTRY = 1000
+# No factor takes more than this for each stored entry of its matrix.
+_MOST_BYTES_PER_ENTRY = 2000
 # Percent more workspace than MUMPS estimates, for each further attempt.
 _MARGINS = (100, 400, 1600)
 

@@ -19,7 +19,7 @@ from .._discretisation.sparse import combination, diagonal, joined, products, re
 from .._discretisation.system import System
 from .._errors import InputError, SolverError
 from .._model.frequencies import in_words
-from .._parallel import total
+from .._parallel import anywhere, total
 from .._progress import log, phase
 from .basis import Basis, orthonormal
 from .factor import Factor, Singular
@@ -84,7 +84,8 @@ class Harmonic:
         self._diagonals = [diagonal(matrix) for matrix in self._whole[:2]]
         # P has dofs in solids too, which take no part. The basis and the products do without them.
         self._live = (self._diagonals[0] + self._diagonals[1] > 0) | self._constraints.free
-        self._whole = [restricted(matrix, self._live) for matrix in self._whole]
+        if anywhere(self._comm, ~self._live):
+            self._whole = [restricted(matrix, self._live) for matrix in self._whole]
         self._diagonals = [each[self._live] for each in self._diagonals]
         self._factor: Factor | None = None
         self._at = 0.0

@@ -34,6 +34,11 @@ class UserOptions(dict[str, object]):
         self.used: set[str] = set()
         self.idle: dict[str, str] = {}
 
+    @property
+    def need_matrix(self) -> bool:
+        """Whether they choose a preconditioner or a factorisation, which may take any plain matrix apart."""
+        return any(name.startswith("pc_") for name in self)
+
     def drop(self, prefix: str) -> None:
         """Forget the options of a solver that has given up, if it has used them."""
         for name in [name for name in self.used - set(self.idle) if name.startswith(prefix)]:

@@ -50,7 +50,7 @@ class Multigrid:
         linear, up = surrogates.linear(spaces.dim), surrogates.from_linear_u
         tying = transfer(spaces.comm, spaces.u, linear).matMult(ties.expansion().matMult(up))
         self._from_coarse = up.matMult(tying)
-        coarse = galerkin(system.forms.linear_block(system.table), tying)
+        coarse = galerkin(system.forms.linear_matrix(system.table), tying)
         moved = diagonal(coarse) > 0
         points = linear.tabulate_dof_coordinates()[: len(moved) // spaces.dim]
         arms = (points - spaces.domain.bounds.mean(axis=0)) / spaces.domain._size

@@ -67,7 +67,7 @@ class Preconditioner:
             ],
             C_c=[(1 - theta) ** 2 * each.C_c for each in tensors],
         )
-        return TwoLevel(system.forms.block(0, 0, table), ties, self._surrogates.from_linear_u)
+        return TwoLevel(system.forms.displacement_matrix(table), ties, self._surrogates.from_linear_u)
 
     def update(self, system: System) -> None:
         """Build the parts that depend on Lc."""

@@ -24,7 +24,7 @@ def test_the_diagonal_is_that_of_the_matrix(family):
     domain = mapped_grid(cell_type(family, 3), [2] * 3, distort)
     system = rmm.Problem(domain, SOFT, [rmm.Displacement(None, [0] * 3)])._system
     found = StoredStiffness(system.spaces, system.regions).diagonal(system.table)
-    assert found == pytest.approx(diagonal(system.forms.block(0, 0, system.table)), rel=1e-11)
+    assert found == pytest.approx(diagonal(system.forms.displacement_matrix(system.table)), rel=1e-11)
 
 
 @pytest.mark.parametrize("cells", [1, 7])

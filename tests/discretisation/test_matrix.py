@@ -1,0 +1,53 @@
+"""The assembled stiffness against the forces that the energy's own form gives."""
+
+import numpy as np
+import pytest
+from known_fields import mapped_grid
+from manufactured import Law
+from mechanics import assert_close, cell_type, distort
+
+import rmm_dolfinx as rmm
+from rmm_dolfinx._discretisation.matrix import stiffness_matrix, whole_matrix
+from rmm_dolfinx._discretisation.sparse import diagonal, product
+
+ELEMENTS = [("T2T1", 2), ("T2NT1", 2), ("T2NT2", 2), ("Q2NQ2", 2), ("T2NT2", 3)]
+
+
+def on_rollers(element, dim):
+    """Half a solid and half a material, with nodes that are fixed along one axis alone."""
+    domain = mapped_grid(cell_type(element, dim), [5 - dim] * dim, distort)
+    middle = domain.bounds[0][1] * 0.45 + domain.bounds[1][1] * 0.55
+    materials = [
+        (lambda x: x[1] > middle, rmm.Solid.isotropic(E=3, nu=0.2)),
+        (lambda x: x[1] <= middle, Law(dim).material),
+    ]
+    coupling = "free" if element == "T2T1" else "consistent"
+    supports = [
+        rmm.Displacement(None, ux=0, coupling=coupling),
+        rmm.Displacement(lambda x: x[1] > middle, [0] * dim, coupling=coupling),
+    ]
+    return rmm.Problem(domain, materials, supports, element=element)._system
+
+
+def assert_same(system, found, expected):
+    assert_close(*(np.concatenate(system.spaces.comm.allgather(each)) for each in (found, expected)), 1e-11)
+
+
+@pytest.mark.parametrize(("element", "dim"), ELEMENTS)
+def test_the_whole_matrix_gives_the_forces(element, dim):
+    system = on_rollers(element, dim)
+    x = np.random.default_rng(system.spaces.comm.rank).normal(size=system.spaces.size)
+    assert_same(system, product(whole_matrix(system.forms, system.table), x), system.forces(x))
+
+
+@pytest.mark.parametrize(("element", "dim"), ELEMENTS)
+def test_the_compact_matrix_gives_the_forces_on_the_free_dofs(element, dim):
+    system = on_rollers(element, dim)
+    free, (matrix, dofs, sizes) = system.constraints.free, stiffness_matrix(system, compact=True)
+    assert "sbaij" in matrix.getType()
+    assert np.isin(np.flatnonzero(free), dofs).all()
+    assert matrix.size[0] <= system.constraints.dofs < system.spaces.dofs
+    x = np.random.default_rng(system.spaces.comm.rank).normal(size=len(free)) * free
+    assert_same(system, product(matrix, x[dofs]), (system.forces(x) * free)[dofs])
+    whole = diagonal(whole_matrix(system.forms, system.table))
+    assert_same(system, sizes, np.where(whole > 0, whole, 1))
