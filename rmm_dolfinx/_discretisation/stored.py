@@ -25,18 +25,30 @@ from .transfers import nonzeros, orientation_kinds
 
 type Array = NDArray[np.float64]
 
-# The numbers in one array of a run, so that a few such arrays fit a core's cache.
-_RUN = 36_000
+# The numbers in one array of a run, so that a few such arrays stay in the cache.
+_RUN = 90_000
+
+
+@dataclass(frozen=True)
+class _Table:
+    """Takes some of a cell's dofs along one axis to a vector at each point, and forces there back."""
+
+    dofs: slice
+    values: Array
+    weighted: Array
 
 
 @dataclass(frozen=True)
 class _Run:
-    """Cells of one material. Arrays end in their points, or one for all if they are affine, and the cells."""
+    """Cells of one material. Arrays end in their points, or one for all if they are affine, and the cells.
+
+    Attributes:
+        maps: From the reference cell's components to the true ones, for ∇u and P, and for the curl.
+    """
 
     cells: NDArray[np.intp]
     rows: slice
-    inverse: Array
-    curl: Array
+    maps: tuple[Array, Array]
     volumes: Array
 
 
@@ -44,64 +56,68 @@ class StoredStiffness:
     """For the Cauchy and Nédélec elements. It serves any table whose moduli, Lc aside, go by material."""
 
     def __init__(self, spaces: Spaces, regions: Regions) -> None:
-        self._spaces, self._dim, self._fields = spaces, spaces.dim, 1 + bool(spaces.row)
-        X, weights = basix.make_quadrature(spaces.mesh.basix_cell(), spaces.element.quadrature_degree)
-        table, self._weights = _reference_table(spaces, X), weights
-        self._shape = (spaces.dim, *table.shape[:2], -1)
-        self._table = table.reshape(-1, table.shape[2])
-        self._weighted = np.ascontiguousarray((table * weights[:, None]).reshape(self._table.shape).T)
+        self._spaces, self._dim = spaces, spaces.dim
+        X, self._weights = basix.make_quadrature(spaces.mesh.basix_cell(), spaces.element.quadrature_degree)
+        self._tables = _reference_tables(spaces, X, self._weights)
         self._runs = list(self._split(regions, X))
         self._gather = _gathering(spaces, [run.cells for run in self._runs], regions.has_P)
         self._moduli: dict[bytes, tuple[Array, Array]] = {}
 
     def forces(self, x: Vector, table: Array) -> Vector:
         """As `Forms.forces`."""
-        local, cut = product(self._gather, x), self._fields * self._dim
+        local = product(self._gather, x)
         for run in self._runs:
-            _, (stress, moment) = self._state(local, run, table)
-            back = np.empty((*self._shape[:3], len(run.cells)))
-            weighted = run.inverse * run.volumes
-            np.einsum("kjqc,ifjqc->ifkqc", weighted, stress, out=back[:, :cut].reshape(stress.shape))
-            np.einsum("abqc,iaqc->ibqc", run.curl * run.volumes, moment, out=back[:, cut:])
             dofs = local[run.rows].reshape(self._dim, -1, len(run.cells))
-            np.matmul(self._weighted, back.reshape(self._dim, -1, len(run.cells)), out=dofs)
+            terms = list(self._terms(dofs, run, table))
+            dofs[:] = 0
+            for tables, mapping, volumes, _, stress in terms:
+                back = np.einsum("kjqc,ifjqc->ifkqc", mapping * volumes, stress)
+                for each, forces in zip(tables, back.swapaxes(0, 1), strict=True):
+                    dofs[:, each.dofs] += each.weighted @ forces.reshape(self._dim, -1, len(run.cells))
         return product(self._gather, local, transposed=True)
 
     def energies(self, x: Vector, table: Array) -> Array:
         """The energy of each local cell. Ghost cells have zeros."""
         local, found = product(self._gather, x), np.zeros(len(table))
         for run in self._runs:
-            pairs = zip(*self._state(local, run, table), strict=True)
-            density = sum((a * b).reshape(-1, *a.shape[-2:]).sum(axis=0) for a, b in pairs)
-            found[run.cells] = self._weights @ (density * run.volumes) / 2
+            dofs = local[run.rows].reshape(self._dim, -1, len(run.cells))
+            for *_, volumes, strain, stress in self._terms(dofs, run, table):
+                found[run.cells] += (
+                    self._weights @ (np.einsum("ifjqc,ifjqc->qc", strain, stress) * volumes) / 2
+                )
         return found
 
     def diagonal(self, table: Array) -> Vector:
         """The diagonal, for the Cauchy element."""
         dim, local = self._dim, np.empty(self._gather.getLocalSize()[0])
-        slopes = self._table.reshape(dim, len(self._weights), -1)
+        slopes = self._tables[0][0].values.reshape(dim, len(self._weights), -1)
         squares = np.einsum("kqa,lqa,q->aklq", slopes, slopes, self._weights)
         for run in self._runs:
             moduli = np.einsum("ijim->ijm", self._matrices(table[run.cells[0]])[0].reshape([dim] * 4))
-            metric = np.einsum("kjqc,ijm,lmqc->iklqc", run.inverse * run.volumes, moduli, run.inverse)
+            metric = np.einsum("kjqc,ijm,lmqc->iklqc", run.maps[0] * run.volumes, moduli, run.maps[0])
             local[run.rows] = np.einsum("aklq,iklqc->iac", squares, metric, optimize=True).ravel()
         return product(self._gather, local, transposed=True)
 
-    def _state(
-        self, local: Vector, run: _Run, table: Array
-    ) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
-        """(∇u and P, Curl P) and the derivatives of W by them, each row by row."""
-        dim, count, cut = self._dim, len(run.cells), self._fields * self._dim
-        values = (self._table @ local[run.rows].reshape(dim, -1, count)).reshape(self._shape)
-        strain = np.einsum(
-            "kjqc,ifkqc->ifjqc", run.inverse, values[:, :cut].reshape(dim, self._fields, dim, -1, count)
-        )
-        curl = np.einsum("abqc,ibqc->iaqc", run.curl, values[:, cut:])
-        of_strain, of_curl = self._matrices(table[run.cells[0]])
-        stress = (of_strain @ strain.reshape(len(of_strain), -1)).reshape(strain.shape)
-        moment = (of_curl @ curl.reshape(len(of_curl), strain[0, 0, 0].size)).reshape(curl.shape)
-        moment *= table[run.cells, -1]
-        return (strain, curl), (stress, moment)
+    def _terms(
+        self, dofs: Array, run: _Run, table: Array
+    ) -> Iterator[tuple[list[_Table], Array, Array, Array, Array]]:
+        """For ∇u with P, and for Curl P, unless the table has no such term.
+
+        Yields:
+            The tables, the map, the volumes times Lc² if it is due, the fields, and W's derivatives by them.
+        """
+        factors = np.ones(1), table[run.cells, -1]
+        for tables, mapping, moduli, factor in zip(
+            self._tables, run.maps, self._matrices(table[run.cells[0]]), factors, strict=False
+        ):
+            if moduli.any() and factor.any():
+                values = np.empty((self._dim, len(tables), len(mapping), len(self._weights), len(run.cells)))
+                for number, each in enumerate(tables):
+                    out = values[:, number].reshape(self._dim, -1, len(run.cells))
+                    np.matmul(each.values, dofs[:, each.dofs], out=out)
+                strain = np.einsum("kjqc,ifkqc->ifjqc", mapping, values)
+                stress = (moduli @ strain.reshape(len(moduli), -1)).reshape(strain.shape)
+                yield tables, mapping, run.volumes * factor, strain, stress
 
     def _matrices(self, packed: Array) -> tuple[Array, Array]:
         """The second derivatives of W for Lc = 1."""
@@ -112,10 +128,10 @@ class StoredStiffness:
             matrices = {name: np.transpose(v) @ C @ np.array(v) for name, (C, v, _) in terms.items()}
             of_curl, kept = (
                 matrices.pop("curvature"),
-                np.flatnonzero(units[:, : self._fields].sum(axis=(0, 1, 2))),
+                np.flatnonzero(units[:, : len(self._tables[0])].sum(axis=(0, 1, 2))),
             )
             of_strain = np.sum(list(matrices.values()), axis=0)[np.ix_(kept, kept)]
-            self._moduli[key] = of_strain, of_curl if self._fields == 2 else of_curl[:0, :0]
+            self._moduli[key] = of_strain, of_curl
         return self._moduli[key]
 
     def _split(self, regions: Regions, X: Array) -> Iterator[_Run]:
@@ -130,32 +146,33 @@ class StoredStiffness:
                     axis=(1, 2)
                 )
         kinds, start = 2 * regions.index[:owned] + affine, 0
-        order, width = np.argsort(kinds, kind="stable"), max(8, _RUN // (dim * len(self._table)))
+        order, count = np.argsort(kinds, kind="stable"), self._tables[0][-1].dofs.stop
+        width = max(8, _RUN // (dim * sum(len(each.values) for each in self._tables[0])))
         for alike in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1) if owned else []:
             for cells in np.array_split(alike, -(-len(alike) // width)):
                 J = map_cells(mesh, cells, X[:1] if affine[cells[0]] else X)[1]
                 det = np.linalg.det(J)[..., None, None]
-                curl = (J if dim == 3 else np.ones_like(det)) / det
-                arrays = np.linalg.inv(J), curl if self._fields == 2 else curl[..., :0, :0], np.abs(det)
+                curl = (J.swapaxes(2, 3) if dim == 3 else np.ones_like(det)) / det
+                arrays = np.linalg.inv(J), curl if self._spaces.row else curl[..., :0, :0], np.abs(det)
                 inverse, curl, volumes = (np.ascontiguousarray(each.transpose(2, 3, 1, 0)) for each in arrays)
-                rows = slice(start, start := start + dim * self._table.shape[1] * len(cells))
-                yield _Run(cells, rows, inverse, curl, volumes[0, 0])
+                rows = slice(start, start := start + dim * count * len(cells))
+                yield _Run(cells, rows, (inverse, curl), volumes[0, 0])
 
 
-def _reference_table(spaces: Spaces, X: Array) -> Array:
-    """From the dofs of one component of u and one row of P to ∇u, P and its curl: (values, points, dofs)."""
-    of_u = spaces.u.ufl_element().basix_element.tabulate(1, X)[1:, :, :, 0]
+def _reference_tables(spaces: Spaces, X: Array, weights: Array) -> list[list[_Table]]:
+    """Those for ∇u and P, and that for the curl."""
+
+    def table(first: int, values: Array) -> _Table:
+        shape = -1, values.shape[2]
+        weighted = np.ascontiguousarray((values * weights[:, None]).reshape(shape).T)
+        return _Table(slice(first, first + shape[1]), np.ascontiguousarray(values.reshape(shape)), weighted)
+
+    of_u = table(0, spaces.u.ufl_element().basix_element.tabulate(1, X)[1:, :, :, 0])
     if spaces.row is None:
-        return of_u
+        return [[of_u]]
     values, *slopes = spaces.row.ufl_element().basix_element.tabulate(1, X)
-    curls = [slopes[i][..., j] - slopes[j][..., i] for i, j in AXIAL[spaces.dim]]
-    of_P = np.concatenate([values.transpose(2, 0, 1), curls])
-    return np.concatenate(
-        [
-            np.pad(of_u, [(0, 0), (0, 0), (0, of_P.shape[2])]),
-            np.pad(of_P, [(0, 0), (0, 0), (of_u.shape[2], 0)]),
-        ]
-    )
+    curls = np.array([slopes[i][..., j] - slopes[j][..., i] for i, j in AXIAL[spaces.dim]])
+    return [[of_u, table(of_u.dofs.stop, values.transpose(2, 0, 1))], [table(of_u.dofs.stop, curls)]]
 
 
 def _gathering(spaces: Spaces, runs: list[NDArray[np.intp]], has_P: NDArray[np.bool_]) -> PETSc.Mat:

@@ -4,6 +4,7 @@ MUMPS gains next to nothing from a second rank on problems of this size. So each
 ranks factorise and solve different ones at the same time.
 """
 
+from collections import Counter
 from collections.abc import Generator, Iterable, Sequence
 from dataclasses import dataclass
 from typing import cast
@@ -45,10 +46,13 @@ type Cycle = Generator[tuple[Coarse, Vector], Vector, Vector]
 
 
 def factorise(comm: MPI.Comm, dim: int, problems: Iterable[Coarse]) -> None:
-    """Factorise those that are new, each on the rank that has the least to do."""
-    loads, mine, problems = np.zeros(comm.size), [], list(dict.fromkeys(problems))
-    new = [each for each in problems if each.matrix]
-    for each in problems:
+    """Factorise those that are new, each on the rank that has the least to do.
+
+    A problem is listed once for each right-hand side that it gets in a step.
+    """
+    loads, mine, uses = np.zeros(comm.size), [], Counter(problems)
+    new = [each for each in uses if each.matrix]
+    for each, count in uses.items():
         if matrix := each.matrix:
             each.matrix, each.counts = None, np.diff(matrix.getOwnershipRanges()).tolist()
             if comm.size == 1 or matrix.size[0] > _ALONE[dim]:
@@ -61,7 +65,7 @@ def factorise(comm: MPI.Comm, dim: int, problems: Iterable[Coarse]) -> None:
             )
             mine.append((each, matrix.createSubMatrices(rows)[0]))
         if each.home is not None:
-            loads[each.home] += each.work
+            loads[each.home] += each.work * (1 + count) / 2
     with shared_errors(comm):
         for each, whole in mine:
             if comm.rank == each.home:

@@ -38,6 +38,7 @@ class State:
         imbalance: The internal forces less the loads. What remains of it are the reactions.
         residual: Its size on the free dofs, scaled by the diagonal, relative to the energy norm of `x`.
         noise: An energy that is lost in rounding, such as what a rigid motion seems to store.
+        energy: The stored energy, if the solver has it at hand.
     """
 
     x: Vector
@@ -45,6 +46,7 @@ class State:
     imbalance: Vector
     residual: float
     noise: float = 0.0
+    energy: float | None = None
 
 
 def equilibrium(system: System, solver: Solver, start: State | None = None) -> State:

@@ -50,11 +50,11 @@ class SkewSpace:
         nodal = [
             product(self._to_row, row, transposed=True).reshape(-1, dim) for row in np.split(residual, dim)
         ]
-        right = self._ties.reduce(np.einsum("kij,inj->nk", self._spins, nodal).ravel())
+        right = self._ties.reduce((nodal @ self._spins.transpose(1, 2, 0)).sum(axis=0).ravel())
         return self._rows(self._ties.expand((yield self.coarse, right)).reshape(self._shape)).ravel()
 
     def _rows(self, axial: NDArray[np.float64]) -> NDArray[np.float64]:
-        nodal = np.einsum("kij,nk->inj", self._spins, axial)
+        nodal = axial @ self._spins.swapaxes(0, 1)
         return np.array([product(self._to_row, row.ravel()) for row in nodal])
 
     def _measure_mismatch(self, system: System) -> Vector:

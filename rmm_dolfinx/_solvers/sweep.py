@@ -9,11 +9,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._discretisation.forms import Forms
 from .._discretisation.stored import StoredStiffness
 from .._discretisation.system import System
 from .._progress import log
 from .choice import Solver
 from .equilibrium import State, equilibrium
+from .iterative import Iterative
 from .length_basis import LengthBasis
 
 # The greatest ratio between the values of Lc that share a solver.
@@ -52,11 +54,12 @@ def sweep(system: System, solver: Solver, lengths: Sequence[float]) -> Iterator[
 
 
 def _reduced(system: System, solver: Solver, falling: list[float]) -> Iterator[tuple[float, System, State]]:
-    search = _Search(system, solver)
+    search = None
     while falling:
         window = [Lc for Lc in falling if Lc * _WINDOW >= falling[0]]
         falling, middle = falling[len(window) :], math.sqrt(window[0] * window[-1])
         solver.prepare(system.with_Lc(middle))
+        search = search or _Search(system, solver)
         for Lc in window:
             log.info(f"Lc = {Lc:g}")
             current = system.with_Lc(Lc)
@@ -70,9 +73,13 @@ class _Search:
     """Grows one basis until it holds a good solution for each system."""
 
     def __init__(self, system: System, solver: Solver) -> None:
-        nodal = system.spaces.element.family == "nodal"
-        self._forces = (system.forms if nodal else StoredStiffness(system.spaces, system.regions)).forces
-        self._solver, self._basis, self._dot = solver, LengthBasis(system, self._forces), system.spaces.dot
+        self._stiffness: Forms | StoredStiffness = system.forms
+        if isinstance(solver.inverse, Iterative):
+            self._stiffness = solver.inverse.stiffness
+        elif system.spaces.element.family != "nodal":
+            self._stiffness = StoredStiffness(system.spaces, system.regions)
+        self._solver, self._dot = solver, system.spaces.dot
+        self._basis = LengthBasis(system, self._stiffness.forces)
         # Π errs by the square of the error. So does the energy, unless loads and displacements act together.
         self._mixed = all(self._dot(each, each) > 0 for each in (system.load, system.constraints.lift()))
         # The most that an error has proved to exceed its estimate. It is large where the solver is poor.
@@ -85,7 +92,7 @@ class _Search:
         basis.move_to(system.regions.Lc.max())
         estimates, gains = np.zeros(0), np.zeros(0)
         for step in range(_MOST_STEPS):
-            forces = self._forces(basis.current, system.table)
+            forces = self._stiffness.forces(basis.current, system.table)
             right = system.constraints.reduce(system.load - forces)
             correction, size = inverse.estimate(right), abs(dot(basis.current, forces))
             estimates = np.append(estimates, stiffer * abs(dot(right, correction)))
@@ -97,5 +104,8 @@ class _Search:
             if self._distrust * estimates[-1] <= allowed:
                 # The last step can only have lowered the error, so its residual is not measured again.
                 residual = math.sqrt(dot(right, right / inverse.diagonal) / (size or 1))
-                return State(basis.current, [], forces - system.load, residual)
+                energy = system.spaces.comm.allreduce(
+                    float(self._stiffness.energies(basis.current, system.table).sum())
+                )
+                return State(basis.current, [], forces - system.load, residual, energy=energy)
         return None

@@ -33,7 +33,7 @@ def size_effect(
     results, found = {}, cautions.about_micro_moduli(given)
     with Solver(given.spaces, method, options) as solver:
         for length, system, state in sweep(given, solver, distinct):
-            energy = sum(totals.energy_parts(system, state).values())
+            energy = state.energy or sum(totals.energy_parts(system, state).values())
             results[length] = energy, totals.potential(system, state, energy)
             found += cautions.about_floor(system, state, energy)
             if length in distinct[: 1 + (distinct[0] == 0)]:

@@ -192,7 +192,8 @@ class Ties:
 
     def reduce(self, forces: Vector) -> Vector:
         """The transpose of `expand`: the forces that work on the free dofs."""
-        return forces * self.free + (0 if self.simple else product(self._from_free, forces, transposed=True))
+        own = forces * self.free
+        return own if self.simple else own + product(self._from_free, forces, transposed=True)
 
     def prescribe(self, values: Vector) -> Vector:
         """What the prescribed values add to `expand`."""
