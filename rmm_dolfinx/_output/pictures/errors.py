@@ -9,7 +9,7 @@ import numpy as np
 from ..._fields.evaluation import AnyFields
 from ..._mesh.search.cells import Floats
 from .figures import figure
-from .panels import View, draw_panel, page_layout
+from .panels import View, draw_panel, lone_page
 from .rendering import coloured, drawing
 from .surface import surface
 
@@ -27,7 +27,7 @@ def draw_error(fields: AnyFields, by_cell: Floats, steps: Sequence[Mapping[str, 
         image = coloured(
             shown, view, (logs[:, None] - scale[0]) / _DECADES, edges=fields.domain.num_cells < 20_000
         )[0]
-        width, height = page_layout(view, 1, None)[1]
+        width, height = lone_page(view)
         more = len(steps) > 1
         with figure(path, (width + 3.6 * more, max(height, 3 * more))) as page:
             row = page.subplots(1, 1 + more, squeeze=False, width_ratios=[width, 3.6][: 1 + more])[0]

@@ -14,8 +14,8 @@ from ..._errors import InputError
 from ..._fields.samples import Samples, components, coordinates
 from ..._mesh.search.cells import Floats
 from ..files.staging import PathLike
-from .figures import FOR_PRINT, FOR_SCREEN, figure, lay_out, picture_path
-from .panels import View, draw_panel, page_layout
+from .figures import FOR_PRINT, FOR_SCREEN, figure, picture_path
+from .panels import View, arrange, draw_panel, page_layout
 from .quantities import Quantity, quantity
 from .rendering import colouring, drawing, plot_page
 from .surface import PIECES, Surface, surface
@@ -106,20 +106,19 @@ def _draw(fields: "AnyFields", pages: Mapping[Path, list[Quantity]], style: _Sty
 def _compose(shown: Surface, pages: Mapping[Path, list[Quantity]], style: _Style) -> None:
     values, norms = np.hsplit(shown.values, 2)
     scales = np.array([style.limits or _scale(*pair) for pair in zip(values.T, norms.T, strict=True)])
-    view = View(shown.points, 4 * style.dpi)
+    view = View(shown.points, style.dpi)
     shares = (values - scales[:, 0]) / (scales[:, 1] - scales[:, 0])
     drawn, blank, axes = zip(scales, values.T, strict=True), np.zeros((1, 1, 4)), []
-    # The pages are laid out while the renderer starts, and saved when the stack closes.
+    # The pages are laid out and their text is set while the renderer starts. The stack saves them.
     with colouring(shown, view, shares, edges=style.edges) as images, ExitStack() as stack:
         for path, panels in pages.items():
-            grid, size = page_layout(view, len(panels), style.columns)
-            page = stack.enter_context(figure(path, size, style.dpi))
-            for number, (panel, content) in enumerate(zip(panels, drawn, strict=False), start=1):
-                axes.append(page.add_subplot(*grid, number))
+            columns, size = page_layout(view, len(panels), style.columns)
+            page = stack.enter_context(figure(path, size, style.dpi, laid_out=False))
+            for panel, content in zip(panels, drawn, strict=False):
+                axes.append(page.add_axes((0, 0, 1, 1)))
                 draw_panel(axes[-1], view, panel.label, blank, *content)
-            if style.title:
-                page.suptitle(style.title)
-            lay_out(page)
+            arrange(page, columns, style.title)
+            page.draw_without_rendering()
         for each, image in zip(axes, images(), strict=True):
             each.images[0].set_data(image)
 

@@ -32,24 +32,26 @@ def picture_path(path: PathLike) -> Path:
 
 
 @contextmanager
-def figure(path: Path, size: tuple[float, float], dpi: int = FOR_PRINT) -> Iterator["Figure"]:
-    """A figure of this size in inches, saved when the block ends. It leaves pyplot and its settings alone."""
+def figure(
+    path: Path, size: tuple[float, float], dpi: int = FOR_PRINT, *, laid_out: bool = True
+) -> Iterator["Figure"]:
+    """A figure of this size in inches, saved when the block ends. It leaves pyplot and its settings alone.
+
+    If it is `laid_out`, matplotlib places the axes, and the file is cropped to them.
+    """
     from matplotlib import style
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     with style.context(["default", _STYLE]):
-        page = Figure(figsize=size, dpi=dpi, layout="compressed")
+        page = Figure(figsize=size, dpi=dpi, layout="compressed" if laid_out else None)
         FigureCanvasAgg(page)
         yield page
-        lay_out(page)
-        # With the bounds given, the page is drawn once. Lighter compression is quicker.
-        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 3}} if path.suffix == ".png" else {}
-        page.savefig(path, dpi=dpi, bbox_inches=page.get_tightbbox().padded(0.05), **options)
-
-
-def lay_out(page: "Figure") -> None:
-    """Give each part of a page its final place."""
-    if engine := page.get_layout_engine():
-        engine.execute(page)
-        page.set_layout_engine(None)
+        # Lighter compression is quicker.
+        options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if path.suffix == ".png" else {}
+        if engine := page.get_layout_engine():
+            engine.execute(page)
+            page.set_layout_engine(None)
+            # With the bounds given, the page is drawn once.
+            options["bbox_inches"] = page.get_tightbbox().padded(0.05)
+        page.savefig(path, dpi=dpi, **options)

@@ -1,5 +1,6 @@
 """From a sampled surface to images, on rank 0, while the other ranks rest."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -34,12 +35,17 @@ def plot_page(comm: MPI.Comm, target: Path, draw: Callable[[Path], object]) -> b
 def drawing(comm: MPI.Comm) -> Iterator[None]:
     """Sleep until all ranks leave the block. A wait in MPI spins, on cores that the renderer can use."""
     with shared_errors(comm):
+        # matplotlib makes so many objects that collecting garbage would take a tenth of its time.
+        collecting = gc.isenabled()
+        gc.disable()
         try:
             yield
         finally:
+            if collecting:
+                gc.enable()
             everyone = comm.Ibarrier()
             while not everyone.Test():
-                time.sleep(0.02)
+                time.sleep(0.005)
 
 
 def coloured(shown: Surface, view: View, shares: Floats, *, edges: bool = False) -> np.ndarray:

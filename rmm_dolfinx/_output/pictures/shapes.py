@@ -19,7 +19,7 @@ from .surface import Surface, surface
 type Shape = tuple[str, Callable[[], AnyFields]]
 
 PER_PAGE = 12
-_PIECES, _WIDTH = 12_000, 800
+_PIECES, _DPI = 12_000, 200
 # The greatest displacement is drawn as this share of the body's diagonal.
 _AMPLITUDE = 0.07
 
@@ -57,7 +57,7 @@ def _compose(path: Path, titles: list[str], surfaces: list[Surface], size: float
             titles[number] += "\n$u = 0$; the colours show $P$" * bool(of_P.any())
         points.append(shown.points + (0 if still else _AMPLITUDE * size / of_u.max()) * u)
         shares.append(of_P / (of_P.max() or 1) if still else of_u / of_u.max())
-    view = View(np.concatenate(points), _WIDTH)
+    view = View(np.concatenate(points), _DPI)
     images = coloured(surfaces[0], view, np.column_stack(shares))
 
     columns = min(len(titles), 2 if view.aspect < 0.45 else 3 if len(titles) in (3, 5, 6, 9) else 4)
