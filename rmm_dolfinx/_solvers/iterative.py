@@ -12,17 +12,13 @@ from .._discretisation.system import System
 from .._errors import SolverError
 from .._progress import log, phase
 from .ksp import Krylov, Shell, UserOptions
-from .memory import available_memory, factor_cost, matrix_bytes
+from .memory import available_memory, matrix_bytes
 from .multigrid import Multigrid
 from .preconditioner import Preconditioner
 
 _MOST_STEPS = 5000
 # The dofs above which ordinary solids in 3D get `Multigrid`.
 _LARGE_SOLID = 150_000
-# One step takes about as long as this many operations of a factorisation, for each dof.
-_OPERATIONS_PER_STEP = 1e4
-# Assembly and analysis for the direct solver take about as long as this many steps.
-_STEPS_TO_ASSEMBLE = 80
 # The methods that measure the error in the energy norm.
 _ENERGY_NORM = ("cg", "cr", "fcg", "groppcg", "pipecg")
 _ROUNDING = 1e-16
@@ -54,18 +50,7 @@ class Iterative:
         self.iterations = 0
         # The norm at the start of the first solve, and where the current one is to stop.
         self._start, self._goal = 0.0, 0.0
-
-        if isinstance(self._preconditioner, Multigrid):
-            self._direct_steps, factor = factor_cost(spaces.dim, spaces.dofs)
-        else:
-            # The whole factor is like the coarse one for u, with more dofs on each separator.
-            vertices = spaces.mesh.topology.index_map(0).size_global
-            wider = (spaces.dofs / (spaces.dim * vertices)) ** 0.7
-            entries, operations = self._preconditioner.u.coarse.cost
-            factor = 12 * entries * wider**2
-            self._direct_steps = _STEPS_TO_ASSEMBLE + operations * wider**3 / (
-                _OPERATIONS_PER_STEP * spaces.dofs
-            )
+        self._direct_steps, factor = self._preconditioner.direct_cost()
         self._direct_bytes = factor + matrix_bytes(spaces.dim, spaces.dofs)
 
     @property

@@ -17,6 +17,7 @@ from .._discretisation.transfers import transfer
 from .._model.tensors import rigid_fields
 from .basis import orthonormal
 from .ksp import Krylov
+from .memory import factor_cost
 from .two_level import filled, tied
 
 _DEGREE = 2
@@ -60,6 +61,10 @@ class Multigrid:
 
     def update(self, system: System) -> None:
         """Nothing here depends on Lc."""
+
+    def direct_cost(self) -> tuple[float, float]:
+        """As `Preconditioner.direct_cost`, but from the dofs alone."""
+        return factor_cost(self._spaces.dim, self._spaces.dofs)
 
     def apply(self, residual: Vector) -> Vector:
         right = self._ties.reduce(residual)

@@ -25,6 +25,10 @@ from .two_level import TwoLevel
 
 # The skew space pays where a skew Q that varies over the body is softer than the mass by this factor.
 _SOFT_SKEW = 0.02
+# One step takes about as long as this many operations of a factorisation, for each dof.
+_OPERATIONS_PER_STEP = 1e4
+# Assembly and analysis for the direct solver take about as long as this many steps.
+_STEPS_TO_ASSEMBLE = 80
 
 
 class Preconditioner:
@@ -92,6 +96,14 @@ class Preconditioner:
         problems = [cycle.coarse for cycle in (*(cycle for _, cycle in self._by_theta), *self._rows)]
         factorise(spaces.comm, spaces.dim, [*problems, self._skew.coarse] if self._skew else problems)
         self.diagonal = np.concatenate([cycle.diagonal for cycle in (self.u, *self._rows)])
+
+    def direct_cost(self) -> tuple[float, float]:
+        """What a factorisation of the whole stiffness would cost in steps of the iteration, and its bytes."""
+        # Its factor is like the coarse one for u, with more dofs on each separator.
+        spaces, (entries, operations) = self._spaces, self.u.coarse.cost
+        wider = (spaces.dofs / (spaces.dim * spaces.mesh.topology.index_map(0).size_global)) ** 0.7
+        steps = _STEPS_TO_ASSEMBLE + operations * wider**3 / (_OPERATIONS_PER_STEP * spaces.dofs)
+        return steps, 12 * entries * wider**2
 
     @property
     def _together(self) -> int:

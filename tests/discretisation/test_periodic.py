@@ -142,6 +142,16 @@ def test_bad_ties_are_refused(conditions, message):
         rmm.Problem(rmm.rectangle((2, 1), (4, 2)), isotropic(), conditions)
 
 
+@pytest.mark.parametrize("size", [1e-6, 1, 1e3])
+def test_a_formula_that_is_zero_but_for_rounding_contradicts_nothing(size):
+    """The column's own weight, with lambda + 2 mu = 7, stores size^2 / 42."""
+    base = rmm.Displacement("bottom", (f"{size}*sin(4*pi*x/{size})", 0))
+    conditions = [ACROSS, base, rmm.Displacement("left", ux=0), rmm.BodyForce(None, (0, 1 / size))]
+    solution = rmm.Problem(rmm.rectangle((size, size), (2, 2)), STEEL, conditions).solve()
+    assert solution.energy == pytest.approx(size**2 / 42, rel=1e-10)
+    assert not solution.warnings
+
+
 def test_a_material_needs_matching_faces():
     with pytest.raises(rmm.InputError, match="do not match.*gmsh.*setPeriodic"):
         rmm.Problem(

@@ -33,6 +33,11 @@ def saved_figures(monkeypatch):
     return figures
 
 
+def panels(figure):
+    """Each with its colour scale."""
+    return [(axes, *axes.child_axes) for axes in figure.axes]
+
+
 def value_shown(axes, bar, x, y):
     """Read a panel as a person would: the colour at a place, looked up on the colour scale."""
     (image,) = axes.images
@@ -54,7 +59,7 @@ def test_colours_mean_the_values_on_a_tiny_curved_mesh_far_from_the_origin(share
     assert [path.name for path in (shared_path / "new").iterdir()] == ["ring.png"]
     assert len(saved_figures) == (COMM.rank == 0)
     for figure in saved_figures:
-        u, u_bar, P, P_bar = figure.axes
+        (u, u_bar), (P, P_bar) = panels(figure)
         assert [u.get_title(), P.get_title()] == ["$u_{2}$", "$P_{11}$"]
         # Straight cells would end at the radius 1.85, and jump at 1.39.
         places = middle + size * ring(np.array([[0.97, 1 / 16], [0.48, 1 / 16], [0.52, 1 / 16]]))
@@ -70,7 +75,7 @@ def test_a_solid_is_seen_from_the_front_right_and_above(tmp_path, saved_figures)
     fields = KnownFields(mapped_grid("tetrahedron", (1, 1, 1)))
     assert_drawn(plot_field(fields, tmp_path / "cube.pdf", "u3", limits=(0, 2), edges=True, title="A cube"))
     assert (tmp_path / "cube.pdf").read_bytes().startswith(b"%PDF")
-    axes, bar = saved_figures[0].axes
+    ((axes, bar),) = panels(saved_figures[0])
     left, right, bottom, top = axes.images[0].get_extent()
     front = (0.7 * left + 0.3 * right, 0.7 * bottom + 0.3 * top)
     assert value_shown(axes, bar, *front) == pytest.approx(1, abs=0.02)
@@ -175,3 +180,16 @@ def test_odd_sweeps_keep_their_points_in_sight(Lc, tmp_path, saved_figures):
     sweep_of(Lc).plot(tmp_path / "sweep.svg")
     (axes,) = saved_figures[0].axes
     assert (np.diff([axes.get_xlim()[0], *axes.lines[-1].get_xdata(), axes.get_xlim()[1]]) > 0).all()
+
+
+@pytest.mark.serial
+@pytest.mark.parametrize("size", [(1e-3, 8e-3), (100, 1), (1, 1)], ids=str)
+def test_panels_and_title_lie_on_the_page_and_apart(size, tmp_path, saved_figures):
+    fields = KnownFields(mapped_grid("triangle", (2, 2), lambda x: x * size))
+    assert_drawn(plot_field(fields, tmp_path / "page.png", ["u1", "u2", "W"], title="A long title " * 8))
+    (page,) = saved_figures
+    boxes = [each.get_tightbbox() for each in (*page.axes, *page.texts)]
+    assert len(boxes) == 4
+    for number, box in enumerate(boxes):
+        assert page.bbox.contains(*box.p0) and page.bbox.contains(*box.p1)
+        assert box.count_overlaps(boxes[:number]) == 0

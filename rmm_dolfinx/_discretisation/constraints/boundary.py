@@ -74,7 +74,7 @@ class Boundary:
         found = []
         for source, dof, exact, terms in self.ties.conditions:
             gap = abs(sum(weight * values.get(term.dof, 0.0) for term, weight in terms.items()))
-            broken = gap > (DISAGREEMENT if exact else _INTERPOLATED) * self.supports.largest
+            broken = gap > self.supports.negligible(DISAGREEMENT if exact else _INTERPOLATED)
             if broken and 0 <= dof - first < self.ties.layout.size:
                 found.append(
                     (source, -float(f"{gap:.3g}"), spaces.nodes[(dof - first) // spaces.dim].tolist())

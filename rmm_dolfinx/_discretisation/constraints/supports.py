@@ -21,6 +21,8 @@ from .ties import Held
 
 # Two entries disagree if they differ by more than this fraction of the largest prescribed value.
 DISAGREEMENT = 1e-6
+# A formula such as sin(2 pi y) misses zero by rounding. Up to this share of the body's size, that is no gap.
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,10 @@ class Supports:
         self.values = np.zeros((spaces.u.dofmap.index_map.size_local, dim))
         self.notices = self._settle()
 
+    def negligible(self, share: float) -> float:
+        """The gap between two prescribed values that is this share of the largest, or mere rounding."""
+        return max(share * self.largest, _ROUNDING * self._spaces.domain._size)
+
     def _settle(self) -> list[str]:
         """Fill in the directions and values, from the last component back, and return the notices."""
         dim, clashes = self._spaces.dim, []
@@ -86,7 +92,7 @@ class Supports:
             new = extend(self.held.projectors, at, support.direction)
             self.values[support.nodes] += gaps[:, None] * new
             gaps = np.abs(gaps) * ~new.any(axis=1)
-            if gaps.max(initial=0) > DISAGREEMENT * self.largest:
+            if gaps.max(initial=0) > self.negligible(DISAGREEMENT):
                 node = gaps.argmax()
                 later = author[at[node], axis] or author[at[node]].max()
                 clashes.append((gaps[node], tuple(support.points[node]), number, later))
