@@ -163,7 +163,7 @@ def main(folder):
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all but the last")
-    parser.add_argument("--repeats", type=int, default=5, help="runs of each case that takes seconds")
+    parser.add_argument("--repeats", type=int, default=3, help="runs of each case that takes seconds")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part: {', '.join(unknown)}")

@@ -60,7 +60,7 @@ def matrix_bytes(dim: int, dofs: int) -> float:
 
 def factor_cost(dim: int, dofs: int) -> tuple[float, float]:
     """For a compact body: what a factorisation costs in steps of the iteration, and its bytes."""
-    return (100 + dofs**0.5 / 50, 1800 * dofs) if dim == 2 else (100 + dofs / 1000, 400 * dofs ** (4 / 3))
+    return (50 + dofs**0.5 / 50, 1800 * dofs) if dim == 2 else (100 + dofs / 1000, 400 * dofs ** (4 / 3))
 
 
 def _free_here() -> float:

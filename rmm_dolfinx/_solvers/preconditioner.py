@@ -28,7 +28,7 @@ _SOFT_SKEW = 0.02
 # One step takes about as long as this many operations of a factorisation, for each dof.
 _OPERATIONS_PER_STEP = 1e4
 # Assembly and analysis for the direct solver take about as long as this many steps.
-_STEPS_TO_ASSEMBLE = 80
+_STEPS_TO_ASSEMBLE = 60
 
 
 class Preconditioner:

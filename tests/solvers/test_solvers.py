@@ -142,6 +142,14 @@ def test_the_size_chooses_the_solver(monkeypatch):
     assert problem().solve(petsc_options={"pc_type": "lu"}).solver["method"] == "direct"
 
 
+@pytest.mark.parametrize(("lame", "method"), [(5, "iterative"), (50, "direct")])
+def test_a_nearly_incompressible_material_is_factorised_at_once(lame, method, monkeypatch, caplog):
+    monkeypatch.setitem(choice._SMALL, 2, 100)
+    with caplog.at_level(logging.INFO, "rmm_dolfinx"):
+        assert problem(lame=lame).solve().solver["method"] == method
+    assert "stalled" not in caplog.text
+
+
 def test_a_stalled_iteration_falls_back_to_the_factorisation():
     stalled = problem().solve(solver="iterative", petsc_options={"ksp_max_it": 3})
     assert stalled.solver["method"] == "direct"
