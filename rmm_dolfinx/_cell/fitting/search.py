@@ -1,5 +1,6 @@
 """Least squares within bounds, and what the minimum says about each parameter."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -74,7 +75,10 @@ def settle(residuals: Residuals, start: Array, bounds: Array) -> Minimum:
     # It too may halt early, and then goes on with a fresh Hessian.
     while left > 0:
         options = {"ftol": 1e-14, "maxiter": left}
-        found = minimize(cost, best.numbers, jac=True, method="SLSQP", bounds=bounds, options=options)
+        with warnings.catch_warnings():
+            # Older versions of SciPy tell of each step that they clip to the bounds.
+            warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning)
+            found = minimize(cost, best.numbers, jac=True, method="SLSQP", bounds=bounds, options=options)
         last, new = best, Minimum(found.x, *residuals(found.x))
         best = min(last, new, key=lambda each: each.cost)
         left = left - max(found.nit, 1) if new.cost < (1 - 1e-9) * last.cost else 0
