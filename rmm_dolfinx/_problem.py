@@ -47,7 +47,8 @@ class Problem:
         domain: The body.
         materials: A `Material` or `Solid`, or one for each region: a dict {on: material} or a list of pairs.
         conditions: A list of supports, loads and the other conditions.
-        element: T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 or Q2NQ2. By default the second-order Nédélec element.
+        element: T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 or Q2NQ2, or another order, such as T3NT3 or Q4NQ4. By
+            default T2NT2 or Q2NQ2.
 
     Raises:
         InputError: Something does not fit the mesh, or some part of the body is not held.
@@ -139,7 +140,7 @@ class Problem:
         solver: Method = "auto",
         petsc_options: Options | None = None,
     ) -> Solution:
-        """Solve the same problem in classical elasticity, with C_macro or C_micro and the quadratic element.
+        """Solve the same problem in classical elasticity, with C_macro or C_micro and the same u.
 
         In the solution P is ∇u and σ is the Cauchy stress, while σ_micro and m are zero.
         """

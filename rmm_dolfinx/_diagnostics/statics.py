@@ -81,9 +81,9 @@ def _about_skew(system: System) -> Iterator[Notice]:
             "With mu_c = 0 and these supports, a constant skew P costs no energy. It is fixed so that the "
             "mean of skew P is the mean rotation of u.",
         )
-    if element.family != "Nédélec" or (element.name, spaces.dim) == ("Q2NQ2", 2):
+    if element.family != "Nédélec" or (spaces.dim == 2 and not element.simplex and element.degree > 1):
         return
-    weak, thin = _LOOSE[element.degree]
+    weak, thin = _LOOSE[min(element.degree, 2)]
     loose = (regions.skew_modulus < weak * regions.sym_moduli[:, 0])[regions.index]
     if anywhere(spaces.comm, loose & _thin(system, thin)):
         better = "T2T2" if element.simplex else "Q2NQ2" if element.degree == 1 else "T2T2 on tetrahedra"
@@ -112,12 +112,14 @@ def about_micro_moduli(system: System) -> Iterator[Notice]:
 
 def about_cell_shapes(system: System) -> Iterator[Notice]:
     """The curl of Q2NQ1 is a constant over det J, so it cannot be uniform in a cell that tapers."""
-    if system.spaces.element.name != "Q2NQ1" or (error := taper(system.spaces.mesh)) <= _TAPER:
+    if (name := system.spaces.element.name) not in ("Q2NQ1", "Q1NQ1") or (
+        error := taper(system.spaces.mesh)
+    ) <= _TAPER:
         return
     yield Notice(
         "tapered-cells",
-        f"Q2NQ1 needs cells with parallel sides. On these, Curl P and m can be off by {100 * error:.0f} % or "
-        "more, and a finer unstructured mesh does not help. Use Q2NQ2.",
+        f"{name} needs cells with parallel sides. On these, Curl P and m can be off by {100 * error:.0f} % "
+        "or more, and a finer unstructured mesh does not help. Use Q2NQ2.",
     )
 
 
@@ -159,7 +161,9 @@ def about_layers(system: System, state: State, energy: float) -> Iterator[Notice
         if not regions.free_skew[number]:
             compliance += to_axial @ np.linalg.solve(moduli.C_c, to_axial.T)
         cells = thin & (regions.index == number)
-        excess += float(fields.integrate(partial(_relaxation, compliance), 2, cells))
+        excess += float(
+            fields.integrate(partial(_relaxation, compliance), max(2, 2 * spaces.element.order - 2), cells)
+        )
     if excess <= _EXCESS * energy + state.noise:
         return
     advice = "" if spaces.element == spaces.element.best else f", or use {spaces.element.best.name}"

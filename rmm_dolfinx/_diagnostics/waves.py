@@ -15,8 +15,8 @@ from .._model.waves.plane_waves import PlaneWaves, bulk_speeds
 from .._support import Array, InputError, Notice
 from .statics import about_cell_shapes, about_micro_moduli
 
-# A wave is resolved if it is as long as this many diameters of a cell.
-_DIAMETERS = 3.0
+# By the order of u: a wave is resolved if it is as long as this many diameters of a cell.
+_DIAMETERS = {1: 12.0, 2: 3.0, 3: 1.6, 4: 1.0, 5: 0.75}
 # The modes of a mesh crowd this near to the limit of a branch.
 _CROWDED = 0.01
 
@@ -44,9 +44,10 @@ def about_part(system: System, ranges: Array) -> Iterator[Notice]:
 def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
     """Warn of each material in which a wave that is too short for the mesh has its omega in a range."""
     spaces, regions = system.spaces, system.regions
+    diameters = _DIAMETERS[spaces.element.order]
     for number, size in enumerate(-regions.least(spaces.comm, -spaces.cell_sizes)):
         starts, limits = [], []
-        for low, high, limit in _unresolved(regions, number, spaces.dim, TURN / (_DIAMETERS * size)):
+        for low, high, limit in _unresolved(regions, number, spaces.dim, TURN / (diameters * size)):
             if (met := (ranges[:, 1] >= low) & (ranges[:, 0] <= high) & (ranges[:, 1] > 0)).any():
                 starts.append(max(low, ranges[met, 0].min()))
                 limits += [limit] * bool(ranges[met, 1].max() > 0.95 * limit)
@@ -60,7 +61,7 @@ def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
             yield Notice(
                 "short-waves",
                 f"{regions.label(number)}: the mesh has too few cells for the shortest wave that propagates, "
-                f"first at {in_words(min(starts))}. A wavelength needs {_DIAMETERS:g} cell diameters, and "
+                f"first at {in_words(min(starts))}. A wavelength needs {diameters:g} cell diameters, and "
                 f"the largest diameter is {size:.3g}. {advice}",
             )
 

@@ -66,7 +66,7 @@ def hold_lengths(spaces: Spaces, regions: Regions, *, weak_skew: bool) -> HeldLe
     """
     size, index, modulus = spaces.body.diameter, regions.index, regions.curl_modulus
     softest, stiffest = regions.sym_moduli[:, 0], regions.sym_moduli[:, 1].max()
-    limit = _ROUNDING * softest * regions.least(spaces.comm, spaces.cell_sizes) ** 2
+    limit = _ROUNDING * softest * regions.least(spaces.comm, spaces.spacing) ** 2
     limit[regions.solid] = np.inf
     if weak_skew and spaces.element.family != "nodal":
         share = regions.skew_modulus.max() / softest
@@ -89,7 +89,7 @@ def hold_lengths(spaces: Spaces, regions: Regions, *, weak_skew: bool) -> HeldLe
         shares[np.isinf(regions.Lc)] = 0
 
     floor = (regions.free_skew * softest)[index] * np.minimum(
-        _FLOOR[0] * size, _FLOOR[1] * spaces.cell_sizes
+        _FLOOR[0] * size, _FLOOR[1] * spaces.spacing
     ) ** 2
     raised = np.maximum(held[index], floor)
     return HeldLengths(

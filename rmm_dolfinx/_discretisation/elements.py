@@ -1,8 +1,8 @@
-"""The paper's six elements, and the quadratic Cauchy element that it compares them with."""
+"""The paper's six elements, their kin of other orders, and the Cauchy elements that go with them."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import basix
@@ -11,15 +11,22 @@ from ufl import AbstractFiniteElement
 
 from .._support import InputError, suggestion
 
+# By dimension, the highest order that a user may name.
+HIGHEST_ORDER = {2: 5, 3: 4}
+
 
 @dataclass(frozen=True)
 class Element:
-    """Lagrange functions of `order` for u, with `family` and `degree` for each row of P."""
+    """Lagrange functions of `order` for u, with `family` and `degree` for each row of P.
+
+    An `enriched` one holds the corrections of an estimate, on the geometry and the ties of one order less.
+    """
 
     name: str
     family: Literal["nodal", "Nédélec"] | None
     degree: int
     order: int = 2
+    enriched: bool = False
 
     @property
     def simplex(self) -> bool:
@@ -31,19 +38,29 @@ class Element:
         return 2 * self.order + (not self.simplex)
 
     @property
+    def nominal_order(self) -> int:
+        """That of the element that the user sees, and of the geometry."""
+        return self.order - self.enriched
+
+    @property
     def best(self) -> Element:
-        """The second-order Nédélec element on the same cells."""
-        return ELEMENTS["T2NT2" if self.simplex else "Q2NQ2"]
+        """The Nédélec element of full order on the same cells, and at least of the second."""
+        return self.of_order(max(self.order, 2))
+
+    def of_order(self, order: int) -> Element:
+        """The Nédélec element on the same cells whose rows hold the gradient of a u of this order."""
+        letter = self.name[0]
+        return ELEMENTS[f"{letter}{order}N{letter}{order}"]
 
     @property
     def cauchy(self) -> Element:
         """The same u with no P."""
-        return Element(self.name[:2], None, 0, self.order)
+        return replace(self, name=self.name[:2], family=None, degree=0)
 
     @property
     def richer(self) -> Element:
-        """The cubic u, with the rows that hold its gradient, for the estimate of the error."""
-        return Element(self.name, self.family, 3 * bool(self.family), 3)
+        """A u of one order more, with the rows that hold its gradient, for the estimate of the error."""
+        return replace(self, degree=(self.order + 1) * bool(self.family), order=self.order + 1, enriched=True)
 
     def cell_type(self, dim: int) -> str:
         return (("triangle", "tetrahedron") if self.simplex else ("quadrilateral", "hexahedron"))[dim - 2]
@@ -60,9 +77,8 @@ ELEMENTS = {
         Element("T2T1", "nodal", 1),
         Element("T2T2", "nodal", 2),
         Element("T2NT1", "Nédélec", 1),
-        Element("T2NT2", "Nédélec", 2),
         Element("Q2NQ1", "Nédélec", 1),
-        Element("Q2NQ2", "Nédélec", 2),
+        *(Element(f"{c}{k}N{c}{k}", "Nédélec", k, k) for c in "TQ" for k in range(1, HIGHEST_ORDER[2] + 1)),
     )
 }
 
@@ -81,18 +97,24 @@ def nedelec(cell: str, degree: int, *, discontinuous: bool = False) -> AbstractF
 def find_element(name: str) -> Element:
     """The element of a name, in any letter case."""
     if not isinstance(name, str) or name.strip().upper() not in ELEMENTS:
-        known = ", ".join(ELEMENTS)
-        raise InputError(f"unknown element {name!r}: the elements are {known}.{suggestion(name, ELEMENTS)}")
+        raise InputError(
+            f"unknown element {name!r}: the paper's elements are T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 and Q2NQ2, "
+            f"and those of other orders run from T1NT1 and Q1NQ1 to T5NT5 and Q5NQ5."
+            f"{suggestion(name, ELEMENTS)}"
+        )
     return ELEMENTS[name.strip().upper()]
 
 
 def choose_element(name: str | None, cell_type: str, dim: int) -> Element:
     """The named element if it fits the cells, or by default the second-order Nédélec element."""
-    fitting = [element for element in ELEMENTS.values() if element.cell_type(dim) == cell_type]
-    element = fitting[0].best if name is None else find_element(name)
-    if element not in fitting:
+    default = next(each for each in ELEMENTS.values() if each.cell_type(dim) == cell_type).best
+    element = default if name is None else find_element(name)
+    if element.simplex != default.simplex:
         raise InputError(
             f"element {element.name} needs {element.cell_type(dim)} cells, but the mesh has {cell_type} "
-            f"cells: use {' or '.join(other.name for other in fitting)}"
+            f"cells: use {default.of_order(min(element.order, HIGHEST_ORDER[dim])).name}"
         )
+    if element.order > HIGHEST_ORDER[dim]:
+        highest = default.of_order(HIGHEST_ORDER[dim]).name
+        raise InputError(f"element {element.name} is for 2D only: the highest order in 3D is {highest}")
     return element

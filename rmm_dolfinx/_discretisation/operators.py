@@ -7,7 +7,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from .._linalg.memory import footprint, require_memory
+from .._linalg.memory import require_memory
 from .._linalg.sparse import products
 from .._model.tensors import in_series, principal_moduli
 from .._support import Complex, InputError, Vector
@@ -40,7 +40,7 @@ def factors_of(terms: Operators | Excitation, omega: float) -> Complex:
 def operators(system: System, *, damped: bool = False) -> Operators:
     """The matrices on all dofs, before constraints. A kind of damping that the problem lacks has no term."""
     spaces, forms, field = system.spaces, system.forms, system.field
-    require_memory(spaces.comm, "The matrices", (2 + damped) * footprint("matrix", spaces.dim, spaces.dofs))
+    require_memory(spaces.comm, "The matrices", (2 + damped) * spaces.footprint("matrix"))
     terms: Operators = {
         "stiffness": AffineTerm(whole_matrix(forms, field), lambda omega: 1),
         "mass": AffineTerm(whole_matrix(forms, field, "kinetic"), lambda omega: -(omega**2)),
@@ -86,7 +86,7 @@ def check_dynamics(system: System) -> None:
     for n, each in enumerate(regions.given):
         if each.density is None:
             raise InputError(f"{regions.label(n)}: density is missing, and waves need it.")
-    finest = regions.least(spaces.comm, spaces.cell_sizes)
+    finest = regions.least(spaces.comm, spaces.spacing)
     widest = np.minimum(np.sqrt(_STIFFEST) * finest, 500 * spaces.body.diameter)
     for number in np.flatnonzero(regions.layer_width > widest):
         most = widest[number] * np.sqrt(regions.sym_moduli[number, 0] / regions.curl_modulus[number])

@@ -14,14 +14,15 @@ from numpy.typing import NDArray
 from ufl import AbstractFiniteElement
 from ufl.core.expr import Expr
 
+from .._linalg.memory import Step, footprint
 from .._linalg.sparse import product
-from .._mesh.domain import Domain, body_of
-from .._mesh.geometry import cell_sizes
+from .._mesh.domain import Domain, body_of, domain_of
+from .._mesh.geometry import cell_sizes, exact_points
+from .._mesh.isoparametric import isoparametric
 from .._model.energy import Curl
 from .._model.kinematics import Kinematics
 from .._support import Array, Indices, Local, Mask, Vector
 from .._support.communicators import lasting, require_communicators
-from .._support.compat import geometry_dofmap
 from .._support.parallel import anywhere
 from .elements import Element, lagrange
 from .transfers import orientations, transfer
@@ -35,6 +36,7 @@ class Spaces:
     A `Vector` holds this rank's own dofs block by block: u, then each row of P.
 
     Attributes:
+        domain: The body, whose geometry has the order of the element.
         dim: Of the mesh.
         components: Of u, and the rows of P.
         mixed: The space of the solution. For the Cauchy element it is `u`.
@@ -55,8 +57,10 @@ class Spaces:
         return spaces
 
     def __init__(self, domain: Domain, element: Element, kinematics: Kinematics) -> None:
-        self.domain, self.body, self.element = domain, body_of(domain), element
-        self.kinematics, self.mesh = kinematics, domain.mesh
+        # The key of these spaces is the identity of the given domain, which must therefore live as long.
+        self._given, self.body = domain, isoparametric(body_of(domain), element.nominal_order)
+        self.domain = domain if self.body is body_of(domain) else domain_of(self.body)
+        self.element, self.kinematics, self.mesh = element, kinematics, self.body.mesh
         self.dim, self.components = kinematics.dim, kinematics.components
         assert not element.family or kinematics == Kinematics.of(self.dim), "P has no part across the plane"
         self.comm = lasting(self.mesh.comm)
@@ -183,11 +187,7 @@ class Spaces:
     def points(self, nodes: NDArray[np.integer]) -> Array:
         """Those of some nodes. DOLFINx's own can put the side y = 0 at -1e-17, where "sqrt(y)" fails."""
         cells, local = np.divmod(self._places[nodes], self.u.dofmap.list.shape[1])
-        geometry = self.mesh.ufl_domain().ufl_coordinate_element().basix_element
-        # The weights are 0, 1/8, 1/4, 1/2 or 1, so rounding makes them exact.
-        weights = geometry.tabulate(0, self.u.ufl_element().basix_element.points)[0, :, :, 0].round(12)
-        x = self.mesh.geometry.x[geometry_dofmap(self.mesh)[cells], : self.dim]
-        return np.einsum("na,nai->ni", weights[local], x)
+        return exact_points(self.mesh, cells, self.u.ufl_element().basix_element.points, local)
 
     @cached_property
     def _places(self) -> Indices:
@@ -201,6 +201,16 @@ class Spaces:
     def cell_sizes(self) -> Array:
         """The diameter of each local cell."""
         return cell_sizes(self.mesh)
+
+    @property
+    def spacing(self) -> Array:
+        """For each local cell, the diameter of a quadratic one that is as badly conditioned."""
+        return self.cell_sizes * (2 / max(self.element.nominal_order, 2)) ** 2
+
+    def footprint(self, step: Step, dofs: float | None = None) -> float:
+        """About the bytes that a step takes, by default for these dofs. Higher orders have fuller rows."""
+        fuller = ((max(self.element.nominal_order, 2) + 1) / 3) ** self.dim
+        return fuller * footprint(step, self.dim, self.dofs if dofs is None else dofs)
 
     @cached_property
     def gradient(self) -> PETSc.Mat:

@@ -131,6 +131,7 @@ class ComplexFields:
 
     def __init__(self, real: Fields, imaginary: Fields, *, lossy: bool) -> None:
         self._parts, self.domain, self.regions = (real, imaginary), real.domain, real.regions
+        self.spaces = real.spaces
         self._factors = np.array([1 + 1j * lossy * each.loss for each in real.regions.given])
 
     def evaluate(self, cells: ArrayLike, X: ArrayLike) -> Samples:

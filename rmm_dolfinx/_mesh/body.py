@@ -1,6 +1,6 @@
 """All that is known of a mesh, as a record that never changes. Users see it as a `Domain`."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
 
@@ -35,6 +35,8 @@ class Body:
         surfaces: The true surfaces of a built-in shape.
         from_file: Whether the cells are those of a user's file, whose true shape is not known.
         notices: The warnings about it, for the summary of each result.
+        from_shapes: Whether it is a unit cell from shapes, whose mesh the package chose.
+        original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -45,6 +47,8 @@ class Body:
     surfaces: tuple[Surface, ...] = ()
     from_file: bool = False
     notices: tuple[Notice, ...] = ()
+    from_shapes: bool = False
+    original: dolfinx.mesh.Mesh | None = None
     bounds: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -53,6 +57,11 @@ class Body:
     @property
     def dim(self) -> int:
         return self.mesh.topology.dim
+
+    @property
+    def as_made(self) -> "Body":
+        """The same with its original cells, of first or second order."""
+        return self if self.original is None else replace(self, mesh=self.original, original=None)
 
     @property
     def diameter(self) -> float:

@@ -45,6 +45,20 @@ def map_cells(mesh: dolfinx.mesh.Mesh, cells: ArrayLike, X: ArrayLike) -> tuple[
     return origin + mapped[0], np.moveaxis(mapped[1:], 0, -1)
 
 
+def geometry_order(mesh: dolfinx.mesh.Mesh) -> int:
+    """The polynomial degree of the cells' maps."""
+    return mesh.ufl_domain().ufl_coordinate_element().degree
+
+
+def exact_points(mesh: dolfinx.mesh.Mesh, cells: ArrayLike, X: Array, which: ArrayLike) -> Array:
+    """The point `X[which]` of each cell. A coordinate that a whole facet shares stays exact."""
+    weights = mesh.ufl_domain().ufl_coordinate_element().basix_element.tabulate(0, X)[0, :, :, 0]
+    weights = np.where(np.abs(weights) > 1e-13, weights, 0.0)[np.asarray(which)]
+    x = mesh.geometry.x[geometry_dofmap(mesh)[np.asarray(cells)], : mesh.topology.dim]
+    heaviest = x[np.arange(len(x)), weights.argmax(axis=1)]
+    return heaviest + np.einsum("na,nai->ni", weights, x - heaviest[:, None])
+
+
 def owned_cells(mesh: dolfinx.mesh.Mesh, mask: Mask | None = None) -> Local:
     """The local indices of the cells that this rank owns, or of those that are in a mask."""
     cells = np.arange(mesh.topology.index_map(mesh.topology.dim).size_local, dtype=np.int32)
@@ -87,7 +101,7 @@ def vertex_points(mesh: dolfinx.mesh.Mesh) -> Array:
 
 def owned_volume(mesh: dolfinx.mesh.Mesh, mask: Mask | None = None) -> float:
     """The area or volume of the cells that this rank owns, or of those that are in a mask."""
-    degree = mesh.topology.dim * mesh.ufl_domain().ufl_coordinate_element().degree - 1
+    degree = mesh.topology.dim * geometry_order(mesh) - 1
     cells, (X, weights) = owned_cells(mesh, mask), basix.make_quadrature(mesh.basix_cell(), degree)
     runs = (cells[run] for run in batches(len(cells), len(X)))
     return float(sum((np.abs(np.linalg.det(map_cells(mesh, run, X)[1])) @ weights).sum() for run in runs))

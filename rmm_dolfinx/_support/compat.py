@@ -62,14 +62,22 @@ def create_mesh(comm: MPI.Comm, cells: Indices, x: Array, cell_type: str, degree
 
 def without_z(mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
     """The same cells, with the same numbering, in two coordinates."""
-    old = mesh.geometry
-    new = dolfinx.cpp.mesh.Geometry_float64(
-        old.index_map(),
-        geometry_dofmap(mesh),
-        coordinate_map(mesh)._cpp_object,
-        np.ascontiguousarray(old.x[:, :2]),
-        old.input_global_indices,
-    )
-    scalar = mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
-    flat = dolfinx.cpp.mesh.Mesh_float64(mesh.comm, mesh.topology._cpp_object, new)
-    return dolfinx.mesh.Mesh(flat, ufl.Mesh(basix.ufl.blocked_element(scalar, shape=(2,))))
+    old, scalar = mesh.geometry, mesh.ufl_domain().ufl_coordinate_element().sub_elements[0]
+    layout = old.index_map(), geometry_dofmap(mesh), coordinate_map(mesh)
+    return _reshaped(mesh, scalar, *layout, old.x[:, :2], old.input_global_indices)
+
+
+def with_nodes(mesh: dolfinx.mesh.Mesh, space: dolfinx.fem.FunctionSpace, x: Array) -> dolfinx.mesh.Mesh:
+    """The same cells, with the same numbering, whose nodes are those of a Lagrange space and lie at `x`."""
+    nodes, scalar = space.dofmap.index_map, space.ufl_element()
+    numbers = np.append(np.arange(*nodes.local_range), nodes.ghosts).astype(np.int64)
+    cmap = dolfinx.fem.coordinate_element(scalar.basix_element)
+    return _reshaped(mesh, scalar, nodes, space.dofmap.list, cmap, x, numbers)
+
+
+def _reshaped(
+    mesh: dolfinx.mesh.Mesh, scalar: Any, nodes: Any, dofmap: Local, cmap: Any, x: Array, numbers: Indices
+) -> dolfinx.mesh.Mesh:
+    new = dolfinx.cpp.mesh.Geometry_float64(nodes, dofmap, cmap._cpp_object, np.ascontiguousarray(x), numbers)
+    other = dolfinx.cpp.mesh.Mesh_float64(mesh.comm, mesh.topology._cpp_object, new)
+    return dolfinx.mesh.Mesh(other, ufl.Mesh(basix.ufl.blocked_element(scalar, shape=(x.shape[1],))))

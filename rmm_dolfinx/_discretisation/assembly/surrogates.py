@@ -41,12 +41,12 @@ class Surrogates:
 
     @cached_property
     def from_linear_u(self) -> PETSc.Mat:
-        """Takes a piecewise linear u to the quadratic space."""
+        """Takes a piecewise linear u to the space of u."""
         return transfer(self._spaces.comm, self.linear(self._spaces.components), self._spaces.u)
 
     @cached_property
     def from_lowest_row(self) -> PETSc.Mat:
-        """Takes a first-order Nédélec row to the second-order space."""
+        """Takes a first-order Nédélec row to the space of the rows."""
         return transfer(self._spaces.comm, self._spaces.space(nedelec(self._cell, 1)), self._spaces.row)
 
     @cached_property

@@ -57,10 +57,13 @@ class Boundary:
                     raise InputError(f"the two faces share facets, such as the one at {point}.")
                 self.periodic[label] = PeriodicFaces(domain, faces, has_P)
         self.periodic |= seams(spaces, has_P)
-        by_label = [(label, r) for label, each in self.periodic.items() for r in each.relations(spaces.u)]
+        still = spaces.element.enriched
+        by_label = [
+            (label, r) for label, each in self.periodic.items() for r in each.relations(spaces.u, still=still)
+        ]
         self.relations = [each for _, each in by_label]
         self.ties = Ties(Layout(spaces.comm, spaces.u), self.supports.held, self.relations)
-        if spaces.element.order == 2:
+        if not still:
             self._refuse_contradictions(spaces, [label for label, _ in by_label])
         self.notices = self.supports.notices + [
             Notice("faces-interpolated", f"{label}: {each.notice}")

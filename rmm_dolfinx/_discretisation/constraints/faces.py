@@ -7,7 +7,7 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 from numpy.typing import NDArray
 
-from ..._mesh.domain import Domain
+from ..._mesh.domain import Domain, body_of
 from ..._mesh.entities import cell_facets
 from ..._mesh.geometry import map_cells
 from ..._support import Array, Indices, Local
@@ -26,21 +26,33 @@ class Face:
     """
 
     def __init__(self, domain: Domain, facets: Local) -> None:
-        self._mesh = mesh = domain.mesh
+        self._mesh = mesh = body_of(domain).original or domain.mesh
         cell, dim = mesh.basix_cell(), domain.dim
         self.cells, self._local = facet_pairs(mesh, facets).T
         counts = mesh.comm.allgather(len(self.cells))
         self.own = slice(sum(counts[: mesh.comm.rank]), sum(counts[: mesh.comm.rank + 1]))
-        shape = basix.cell.subentity_types(cell)[dim - 1][0]
-        linear, self.element, cubic = (
-            basix.create_element(basix.ElementFamily.P, shape, degree, basix.LagrangeVariant.equispaced)
-            for degree in (1, 2, 3)
-        )
-        self._between, self._cubic = (
-            linear.tabulate(0, each.points)[0, :, :, 0] for each in (self.element, cubic)
-        )
+        self._shape = basix.cell.subentity_types(cell)[dim - 1][0]
+        self.element, self._between = self.lagrange(2), self._shares(2)
         self._corners = basix.geometry(cell)[np.array(basix.topology(cell)[dim - 1])][self._local]
         self.points = self.gather(map_cells(mesh, self.cells, self._between @ self._corners)[0])
+
+    def lagrange(self, degree: int) -> basix.finite_element.FiniteElement:
+        """A scalar element on the reference facet, whose nodes are those that the cells have there."""
+        return basix.create_element(
+            basix.ElementFamily.P, self._shape, degree, basix.LagrangeVariant.gll_warped
+        )
+
+    def _shares(self, degree: int) -> Array:
+        """The weights of the vertices at each of its nodes."""
+        return self.lagrange(1).tabulate(0, self.lagrange(degree).points)[0, :, :, 0]
+
+    def at_nodes(self, values: Array, degree: int) -> Array:
+        """From values at `points`, those at the nodes of another degree."""
+        return (
+            values
+            if degree == 2
+            else self.element.tabulate(0, self.lagrange(degree).points)[0, :, :, 0] @ values
+        )
 
     def local_facets(self, rows: NDArray[np.integer]) -> Local:
         """Those of some rows that this rank owns."""
@@ -85,14 +97,14 @@ class Face:
             orders: For each facet, the order of its vertices in which to lay the reference facet on it.
 
         Returns:
-            The nodes, (facets, n), and the values at `element`'s nodes, (facets, values, n). For a Nédélec
-            space those are the components along the edges of the reference facet.
+            The nodes, (facets, n), and the values at the nodes of their degree, (facets, values, n). For a
+            Nédélec space those are the components along the edges of the reference facet.
         """
         element, dim = space.ufl_element().basix_element, self._mesh.topology.dim
         corners = self._corners
         if orders is not None:
             corners = np.take_along_axis(corners, orders[self.own, :, None], axis=1)
-        X = (self._between if element.degree < 3 else self._cubic) @ corners
+        X = self._shares(element.degree) @ corners
         table = np.zeros((*X.shape[:2], element.dim, element.value_size))
         if len(X):
             table[:] = element.tabulate(0, X.reshape(-1, dim))[0].reshape(table.shape)
@@ -108,7 +120,7 @@ class Face:
         return self.gather(numbers), self.gather(np.take_along_axis(values, on_facet[:, None], axis=2))
 
     def nearest(self, points: Array, facets: Indices) -> tuple[NDArray, NDArray]:
-        """For each point and its facet: the shape functions at its foot, and its distance from the facet.
+        """For each point and its facet: the reference point of its foot, and its distance from the facet.
 
         A foot just beyond the facet's rim stays there, so that linear fields are still interpolated exactly.
         """
@@ -126,4 +138,4 @@ class Face:
         within = np.clip(X, 0, 1)
         if len(corners) == 3:
             within /= np.maximum(within.sum(axis=1, keepdims=True), 1)
-        return shapes(X)[0], np.linalg.norm(np.einsum("fn,fni->fi", shapes(within)[0], nodes), axis=1)
+        return X, np.linalg.norm(np.einsum("fn,fni->fi", shapes(within)[0], nodes), axis=1)

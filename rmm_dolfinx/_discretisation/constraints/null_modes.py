@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._linalg.sparse import product
-from ..._mesh.geometry import cell_vertices, map_cells, place
+from ..._mesh.geometry import cell_vertices, geometry_order, map_cells, place
 from ..._mesh.parts import extent_of
 from ..._model.kinematics import Kinematics
 from ..._model.tensors import principal_moduli, spins
@@ -84,7 +84,7 @@ def constant_skew_modes(
 
 def holds_constants(spaces: Spaces) -> bool:
     """Whether a constant P is sure to lie in the space. On a curved cell, first-order Nédélec has none."""
-    straight = spaces.mesh.ufl_domain().ufl_coordinate_element().degree == 1
+    straight = geometry_order(spaces.mesh) == 1
     return straight or (spaces.element.family, spaces.element.degree) != ("Nédélec", 1)
 
 

@@ -51,7 +51,7 @@ class PeriodicFaces:
         self._with_P = with_P[0][self._matched[0]] & with_P[1][self._matched[1]]
 
         self.notice = ""
-        rest = [
+        self._rest = rest = [
             np.delete(np.arange(len(each)), some) for each, some in zip(with_P, self._matched, strict=True)
         ]
         self._interpolated = (
@@ -62,7 +62,7 @@ class PeriodicFaces:
         # The finer side follows the coarser one.
         self._follower = int(len(rest[1]) >= len(rest[0]))
         if len(rest[0]) or len(rest[1]):
-            *_, self._interpolated = (self._feet(side, rest) for side in (1 - self._follower, self._follower))
+            *_, self._interpolated = (self._feet(side, 2) for side in (1 - self._follower, self._follower))
             for face, some, flags in zip((first, second), rest, with_P, strict=True):
                 if flags[some].any():
                     point = place(min(face.vertices[some[flags[some]]].mean(axis=1).tolist()))
@@ -76,13 +76,13 @@ class PeriodicFaces:
                 "near them, which shrinks with the cells."
             )
 
-    def relations(self, space: FunctionSpace, *, of_P: bool = False) -> list[Relations]:
+    def relations(self, space: FunctionSpace, *, of_P: bool = False, still: bool = False) -> list[Relations]:
         """The second face in terms of the first.
 
         Args:
-            space: A Lagrange or Nédélec space. Only a quadratic Lagrange space is ever interpolated. A cubic
-                one holds the corrections of an estimate, which vanish on faces that do not match.
+            space: A Lagrange or Nédélec space. Only that of u is ever interpolated.
             of_P: Whether to leave out the facets that have no P on one side.
+            still: Whether u vanishes where the faces do not match, as the corrections of an estimate do.
         """
         step = self.step
         traces = [self._faces[0].traces(space), self._faces[1].traces(space, self._orders)]
@@ -95,18 +95,22 @@ class PeriodicFaces:
             _distinct(followers.ravel(), np.repeat(leaders, leaders.shape[1], axis=0), weights, step, True)
         ]
 
-        where, facets, shapes = self._interpolated
-        if len(facets) and not of_P and space.ufl_element().degree == 2:
-            # These facets keep their own order of vertices, so their values are those at `Face.points`.
+        if of_P or not self.notice:
+            return found
+        if not still:
+            degree = space.ufl_element().degree
+            where, facets, X = self._interpolated if degree == 2 else self._feet(self._follower, degree)
+            shapes = self._faces[0].lagrange(degree).tabulate(0, np.ascontiguousarray(X))[0, :, :, 0]
+            # These facets keep their own order of vertices, so their values are those at `Face.at_nodes`.
             (nodes, values), (others, theirs) = traces[self._follower], traces[1 - self._follower]
             followers = nodes[where[:, 0], values[where[:, 0], where[:, 1]].argmax(axis=1)]
             weights = np.einsum("nq,nqk->nk", shapes, theirs[facets])
             back = [n if self._follower else -n for n in step]
             found.append(_distinct(followers, others[facets], weights, back, False))
-        elif len(facets) and not of_P and space.ufl_element().degree == 3:
+        else:
             sides = zip(traces, self._matched, strict=True)
-            still = np.unique(np.concatenate([np.delete(nodes, some, axis=0) for (nodes, _), some in sides]))
-            found.append(Relations(still, still[:, None], np.zeros((len(still), 1)), still < 0))
+            fixed = np.unique(np.concatenate([np.delete(nodes, some, axis=0) for (nodes, _), some in sides]))
+            found.append(Relations(fixed, fixed[:, None], np.zeros((len(fixed), 1)), fixed < 0))
         return found
 
     def joins(self, labels: Indices) -> Indices:
@@ -148,24 +152,25 @@ class PeriodicFaces:
         orders[upper] = distances[same, :corners, :corners].argmin(axis=2)
         return (lower, upper), orders
 
-    def _feet(self, side: int, rest: Sequence[Indices]) -> tuple[NDArray, NDArray, NDArray]:
-        """Lay the nodes of one side's unmatched facets on the other side.
+    def _feet(self, side: int, degree: int) -> tuple[NDArray, NDArray, NDArray]:
+        """Lay the nodes of a degree, of one side's unmatched facets, on the other side.
 
         Returns:
-            Each node's facet and its number there, the facet that it falls on, and its shape functions.
+            Each node's facet and its number there, the facet that it falls on, and its reference point.
         """
-        face, other, candidates = self._faces[side], self._faces[1 - side], rest[1 - side]
-        where = np.stack(np.meshgrid(rest[side], np.arange(face.points.shape[1]), indexing="ij"), -1).reshape(
+        face, other, candidates = self._faces[side], self._faces[1 - side], self._rest[1 - side]
+        nodes, normals = face.at_nodes(face.points, degree), face.at_nodes(face.normals, degree)
+        where = np.stack(np.meshgrid(self._rest[side], np.arange(nodes.shape[1]), indexing="ij"), -1).reshape(
             -1, 2
         )
-        given = face.points[where[:, 0], where[:, 1]]
+        given = nodes[where[:, 0], where[:, 1]]
         points = given + (-self.translation if side else self.translation)
         # A straight face in 2D has no rim or bulge that two meshes could render differently.
         straight = points.shape[1] == 2 and all(
             np.ptp(each.normals, axis=(0, 1)).max() < 1e-3 for each in self._faces
         )
         allowed = np.full(len(candidates), 10 * self._near) if straight else _APART * other.sizes[candidates]
-        distance, facets, shapes = np.full(len(points), np.inf), where[:, 0] * 0, np.zeros((len(points), 0))
+        distance, facets, X = np.full(len(points), np.inf), where[:, 0] * 0, np.zeros((len(points), 0))
         if len(candidates) and len(points):
             margin = (allowed + 0.3 * other.sizes[candidates])[:, None]
             tree = BoxTree(
@@ -176,13 +181,13 @@ class PeriodicFaces:
                 values, distances = other.nearest(points[which], candidates[boxes])
                 opposed = np.einsum(
                     "fi,fi->f",
-                    face.normals[where[which, 0], where[which, 1]],
+                    normals[where[which, 0], where[which, 1]],
                     other.normals[candidates[boxes]].mean(axis=1),
                 )
                 distances[(distances > allowed[boxes]) | (opposed > 0)] = np.inf
                 order = np.lexsort((distances, which))
                 best = order[np.unique(which[order], return_index=True)[1]]
-                distance[which[best]], facets, shapes = distances[best], candidates[boxes[best]], values[best]
+                distance[which[best]], facets, X = distances[best], candidates[boxes[best]], values[best]
         areas = [each.moments[0].sum() for each in self._faces]
         if np.isinf(distance).any() or abs(areas[1] - areas[0]) > 0.03 * max(areas):
             lone = given[np.isinf(distance)].tolist()
@@ -191,7 +196,7 @@ class PeriodicFaces:
                 f"the two faces are no translation of each other: with the shift "
                 f"{place(self.translation)}, {cause}."
             )
-        return where, facets, shapes
+        return where, facets, X
 
 
 def _distinct(

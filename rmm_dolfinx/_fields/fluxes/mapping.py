@@ -32,7 +32,7 @@ class _Cells:
         row = space.sub(1).ufl_element()
         letter = "T" if row.cell_type.name in ("triangle", "tetrahedron") else "Q"
         nedelec = row.map_type == basix.MapType.covariantPiola
-        self.name = f"{letter}2{'N' * nedelec}{letter}{row.degree}"
+        self.name = f"{letter}{space.sub(0).ufl_element().degree}{'N' * nedelec}{letter}{row.degree}"
         require_fluxes(self.name, topology.dim)
         self.layout, self.element = LAYOUTS[self.name], row.basix_element
         n, count = len(self.layout.corners), topology.index_map(2).size_local

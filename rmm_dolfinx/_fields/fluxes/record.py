@@ -1,5 +1,7 @@
 """The paper's degrees of freedom d^P of the micro-distortion, as plain arrays."""
 
+import re
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -11,10 +13,10 @@ from .reference import LAYOUTS
 def require_fluxes(element: str, dim: int) -> None:
     """Raise InputError unless the paper defines tangential fluxes for this element and dimension."""
     if element not in LAYOUTS:
-        hint = "" if element in ("T2T1", "T2T2", "T2", "Q2") else suggestion(element, LAYOUTS)
+        hint = "" if re.fullmatch(r"[TQ]\d(N?[TQ]\d)?", str(element)) else suggestion(element, LAYOUTS)
         raise InputError(
-            f"The element {element!r} has no tangential fluxes: they are the edge dofs of the Nédélec "
-            f"elements {', '.join(LAYOUTS)}.{hint}"
+            f"The element {element!r} has no tangential fluxes: they are the edge dofs of the paper's "
+            f"Nédélec elements {', '.join(LAYOUTS)}.{hint}"
         )
     if dim != 2:
         raise InputError(f"The tangential fluxes with α and β are defined in 2D only, not in {dim}D.")

@@ -11,7 +11,7 @@ from ..._support.compat import create_mesh, geometry_dofmap
 from ..._support.parallel import on_root, warn
 from .. import arguments
 from ..body import Body
-from ..geometry import place
+from ..geometry import geometry_order, place
 from ..groups import LocalGroup
 from ..parts import components
 from ..raw import node_entities
@@ -50,7 +50,7 @@ class _Copies:
         self._tiles, self._cells = share(self._size)
         cells = _merged(self._tiles[:, None] * width + tile.cells[self._cells], np.hstack(links))
         tiles, nodes = share(width)
-        degree = body.mesh.ufl_domain().ufl_coordinate_element().degree
+        degree = geometry_order(body.mesh)
         self.mesh = create_mesh(
             comm, cells, tile.x[nodes] + self.places[tiles] @ edges, body.mesh.topology.cell_name(), degree
         )
@@ -78,7 +78,7 @@ def _merged(cells: Indices, links: Indices) -> Indices:
 
 def tiled(body: Body, counts: object, lattice: ArrayLike | None) -> Body:
     """The work of `Domain.repeat`."""
-    dim = body.dim
+    body, dim = body.as_made, body.dim
     n = _tile_counts(body, counts)
     edges, local_faces, notices = fitted_lattice(body, lattice, needed=n > 1)
     tile = WholeMesh(body.mesh)

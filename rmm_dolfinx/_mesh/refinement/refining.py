@@ -30,6 +30,7 @@ def refined(
         shifts: The translations between faces that are to stay alike.
         others: Further groups to carry along, which are returned for the finer mesh.
     """
+    body = body.as_made
     comm, whole, shares = body.mesh.comm, WholeMesh(body.mesh), None
     groups = [*body.groups, *(side for pair in body.seams for side in pair), *others]
     groups = [

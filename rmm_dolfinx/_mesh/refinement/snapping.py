@@ -6,9 +6,7 @@ import numpy as np
 
 from ..._support import Array, Indices
 from ..raw import label_rows
-from ..surfaces import Surface
-
-_ON = 1e-7
+from ..surfaces import ON_SURFACE, Surface, settled
 
 
 def snapped(x: Array, facets: Indices, parents: Array, kinds: Indices, surfaces: Sequence[Surface]) -> Array:
@@ -29,23 +27,13 @@ def snapped(x: Array, facets: Indices, parents: Array, kinds: Indices, surfaces:
     facets, parents = facets[wall], parents[wall]
     tree, flat, curved = KDTree(parents[:, 0]), np.ones(len(facets), dtype=bool), []
     for surface in surfaces:
-        reach = np.inf if surface.axis else 1.01 * surface.radius
-        near = np.array(tree.query_ball_point(surface.centre, reach), dtype=np.intp)
+        near = np.array(tree.query_ball_point(surface.centre, surface.reach), dtype=np.intp)
         points = parents[near].reshape(-1, dim)
         gaps = np.linalg.norm(surface.project(points) - points, axis=1).reshape(len(near), parents.shape[1])
-        on = near[(gaps < _ON * surface.radius).all(axis=1)]
+        on = near[(gaps < ON_SURFACE * surface.radius).all(axis=1)]
         flat[on] = False
         curved.append((surface, np.unique(facets[on])))
     normals = np.linalg.svd(parents[flat] - parents[flat, :1], full_matrices=True)[2][:, -1]
-    of_planes, x = np.zeros((len(x), dim, dim)), x.copy()
+    of_planes = np.zeros((len(x), dim, dim))
     np.add.at(of_planes, facets[flat], (normals[:, :, None] * normals[:, None])[:, None])
-    moved = np.unique(np.concatenate([nodes for _, nodes in curved]))
-    for _ in range(4):
-        stiffness, pull = of_planes.copy(), np.zeros_like(x)
-        for surface, nodes in curved:
-            feet = surface.project(x[nodes])
-            radial = surface.across(feet - surface.centre) / surface.radius
-            stiffness[nodes] += radial[:, :, None] * radial[:, None]
-            pull[nodes] += feet - x[nodes]
-        x[moved] += (np.linalg.pinv(stiffness[moved], 1e-4, hermitian=True) @ pull[moved, :, None])[..., 0]
-    return x
+    return settled(x, curved, of_planes)

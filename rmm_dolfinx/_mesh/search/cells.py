@@ -79,7 +79,7 @@ class Cells:
         # The true boundary misses a curved cell by a small part of its bulge, and a mesh file may keep
         # only seven digits.
         self.allowance = bulge / 4 + np.minimum(1e-6 * body.diameter, 1e-3 * self.sizes) + self.rounding
-        # Quadratic interpolation is at most twice its largest nodal value.
+        # Between the nodes, a cell bulges at most twice as far as at them.
         self._margin = (2 * bulge + self.allowance)[:, None]
         self.low, self.high = low - self._margin, high + self._margin
 

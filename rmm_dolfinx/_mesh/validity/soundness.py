@@ -32,7 +32,7 @@ def validated(mesh: dolfinx.mesh.Mesh) -> dolfinx.mesh.Mesh:
         )
     if mesh.geometry.x.dtype != np.float64:
         raise InputError("The mesh must have double-precision coordinates (dtype=numpy.float64).")
-    if (degree := mesh.ufl_domain().ufl_coordinate_element().degree) > 2:
+    if (degree := geometry.geometry_order(mesh)) > 2:
         raise InputError(f"The mesh has cells of order {degree}; first and second order are supported.")
     if mesh.topology.index_map(dim).size_global == 0:
         raise InputError("The mesh has no cells.")
@@ -61,7 +61,7 @@ def require_planar(comm: MPI.Comm, x: Array) -> None:
 def _refuse_tangled(mesh: dolfinx.mesh.Mesh) -> None:
     """The Jacobian must keep one sign, either one, throughout each cell."""
     dim = mesh.topology.dim
-    degree = mesh.ufl_domain().ufl_coordinate_element().degree
+    degree = geometry.geometry_order(mesh)
     # On straight cells other than hexahedra the Jacobian has its extremes at the vertices.
     steps = 1 if degree == 1 and mesh.topology.cell_name() != "hexahedron" else 6
     X = basix.create_lattice(mesh.basix_cell(), steps, basix.LatticeType.equispaced, True)

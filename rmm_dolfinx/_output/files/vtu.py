@@ -1,14 +1,17 @@
-"""The fields for ParaView: second-order cells that share no nodes, so that jumps and curves survive."""
+"""The fields for ParaView: curved cells that share no nodes, so that jumps and curves survive."""
 
 from pathlib import Path
 from typing import NamedTuple
 
+import basix
+import dolfinx
 import numpy as np
 
 from ..._fields.evaluation import AnyFields
 from ..._fields.samples import FIELDS, components, entries
+from ..._mesh.domain import Domain
 from ..._mesh.geometry import map_cells, owned_cells
-from ..._support import Local
+from ..._support import Array, Local
 from ..._support.parallel import shared_errors
 
 # VTK's number for each kind of cell, and its nodes in VTK's order, as twice their reference coordinates.
@@ -22,9 +25,11 @@ _CELLS = {
         "  011 211 101 121 110 112  111",
     ),
 }
+# Its numbers for the Lagrange cells, which have any order.
+_LAGRANGE = {"triangle": 69, "quadrilateral": 70, "tetrahedron": 71, "hexahedron": 72}
 _TYPES = {"<f8": "Float64", "<i8": "Int64", "<i4": "Int32", "|u1": "UInt8"}
 _HEADER = """<?xml version="1.0"?>
-<VTKFile type="{}" version="1.0" byte_order="LittleEndian" header_type="UInt64">
+<VTKFile type="{}" version="{}" byte_order="LittleEndian" header_type="UInt64">
 """
 
 
@@ -57,13 +62,12 @@ def write_fields(directory: Path, fields: AnyFields, stem: str = "fields") -> li
 
 def _sections(fields: AnyFields, cells: Local) -> dict[str, list[_Array]]:
     domain, dim = fields.domain, fields.domain.dim
-    vtk_type, nodes = _CELLS[domain.cell_type]
-    X = np.array([[int(digit) / 2 for digit in node] for node in nodes.split()])
+    vtk_type, X = _reference_cell(domain, fields.spaces.element.order)
     samples = fields.evaluate(cells, X)
 
     # DOLFINx's cells come in either orientation, and VTK gives an inverted one a negative volume.
     inverted = np.linalg.det(map_cells(domain.mesh, cells, X.mean(axis=0, keepdims=True))[1][:, 0]) < 0
-    mirrored = (X[:, None, [1, 0, 2][:dim]] == X).all(axis=2).argmax(axis=1)
+    mirrored = np.abs(X[:, None, [1, 0, 2][:dim]] - X).sum(axis=2).argmin(axis=1)
     connectivity = np.arange(len(cells) * len(X), dtype="<i8").reshape(-1, len(X))
     connectivity[inverted] = connectivity[inverted][:, mirrored]
 
@@ -90,6 +94,16 @@ def _sections(fields: AnyFields, cells: Local) -> dict[str, list[_Array]]:
     }
 
 
+def _reference_cell(domain: Domain, order: int) -> tuple[int, Array]:
+    """VTK's number for a cell that holds u exactly, and its nodes."""
+    if order <= 2:
+        vtk_type, nodes = _CELLS[domain.cell_type]
+        return vtk_type, np.array([[int(digit) / 2 for digit in node] for node in nodes.split()])
+    variant = basix.LagrangeVariant.equispaced
+    X = basix.create_element(basix.ElementFamily.P, domain.mesh.basix_cell(), order, variant).points
+    return _LAGRANGE[domain.cell_type], X[dolfinx.cpp.io.perm_vtk(domain.mesh.topology.cell_type, len(X))]
+
+
 def _write_piece(path: Path, sections: dict[str, list[_Array]]) -> None:
     points, cells = (len(sections[section][0].values) for section in ("Points", "CellData"))
     lines = ["<UnstructuredGrid>", f'<Piece NumberOfPoints="{points}" NumberOfCells="{cells}">']
@@ -102,7 +116,9 @@ def _write_piece(path: Path, sections: dict[str, list[_Array]]) -> None:
         lines.append(f"</{section}>")
     lines += ["</Piece>", "</UnstructuredGrid>", '<AppendedData encoding="raw">', "_"]
     with open(path, "wb") as file:
-        file.write((_HEADER.format("UnstructuredGrid") + "\n".join(lines)).encode())
+        # Before 2.1, VTK numbered the edges of a Lagrange hexahedron otherwise.
+        version = "2.2" if sections["Cells"][2].values[0] in _LAGRANGE.values() else "1.0"
+        file.write((_HEADER.format("UnstructuredGrid", version) + "\n".join(lines)).encode())
         for arrays in sections.values():
             for array in arrays:
                 file.write(array.values.nbytes.to_bytes(8, "little"))
@@ -116,4 +132,4 @@ def _write_index(path: Path, sections: dict[str, list[_Array]], pieces: list[str
         arrays = (f"<PDataArray {array.attributes()}/>" for array in sections[section])
         lines += [f"<P{section}>", *arrays, f"</P{section}>"]
     lines += [*(f'<Piece Source="{piece}"/>' for piece in pieces), "</PUnstructuredGrid>", "</VTKFile>\n"]
-    path.write_text(_HEADER.format("PUnstructuredGrid") + "\n".join(lines), encoding="ascii")
+    path.write_text(_HEADER.format("PUnstructuredGrid", "1.0") + "\n".join(lines), encoding="ascii")

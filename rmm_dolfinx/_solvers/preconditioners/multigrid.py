@@ -1,6 +1,6 @@
 """A preconditioner for large bodies of ordinary solids in 3D, which needs little memory.
 
-No matrix of the quadratic space is assembled. Chebyshev's polynomial in the matrix-free stiffness smooths,
+No matrix of the whole space is assembled. Chebyshev's polynomial in the matrix-free stiffness smooths,
 and PETSc's algebraic multigrid inverts the stiffness of linear elements.
 """
 
@@ -46,7 +46,7 @@ class Multigrid:
         self.diagonal = diagonal(tied(lumped, ties))
         self._scale = 1 / (_MARGIN * self._greatest_eigenvalue() * self.diagonal)
 
-        # A linear field is tied as its quadratic image is at the vertices.
+        # A linear field is tied as its image in the space of u is at the vertices.
         linear, up = surrogates.linear(spaces.components), surrogates.from_linear_u
         tying = transfer(spaces.comm, spaces.u, linear).matMult(ties.expansion().matMult(up))
         self._from_coarse = up.matMult(tying)

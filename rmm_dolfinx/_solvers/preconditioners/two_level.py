@@ -1,4 +1,4 @@
-"""A two-level cycle: Gauss–Seidel on the second-order space, and a factorisation on the first-order one."""
+"""A two-level cycle: Gauss–Seidel on the element's own space, and a factorisation on the first-order one."""
 
 from petsc4py import PETSc
 

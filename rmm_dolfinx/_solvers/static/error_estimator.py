@@ -69,7 +69,7 @@ class ErrorEstimator:
             imbalance += self._stiffness.forces(self._raised(multiplier), field)
         # What the mesh lacks of the loads and of the prescribed displacements is part of the error.
         change = constraints.lift(x) if lifted else np.zeros_like(x)
-        if base.spaces.element.degree == 1:
+        if 0 < base.spaces.element.degree < base.spaces.element.order:
             change += self._uncoupled(state.x)
         forces = self.forces(change) if dot(change, change) else change
         gains = [dot(rich.load, x) - dot(base.load, state.x) - dot(change, imbalance + forces / 2)]

@@ -9,7 +9,7 @@ from petsc4py import PETSc
 from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.system import System
 from ..._linalg.krylov import Krylov, Shell, UserOptions
-from ..._linalg.memory import available_memory, footprint
+from ..._linalg.memory import available_memory
 from ..._support import SolverError, Vector, log, phase
 from ..preconditioners.block import Preconditioner
 from ..preconditioners.multigrid import Multigrid
@@ -49,7 +49,7 @@ class Iterative:
         # The norm at the start of the first solve, and where the current one is to stop.
         self._start, self._goal = 0.0, 0.0
         self._direct_steps, factor = self._preconditioner.direct_cost()
-        self._direct_bytes = factor + footprint("matrix", spaces.dim, spaces.dofs)
+        self._direct_bytes = factor + spaces.footprint("matrix")
 
     @property
     def diagonal(self) -> Vector:

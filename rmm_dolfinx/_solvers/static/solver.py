@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
 from ..._linalg.krylov import Options, UserOptions
-from ..._linalg.memory import available_memory, collect_garbage, factor_cost, footprint
+from ..._linalg.memory import available_memory, collect_garbage, factor_cost
 from ..._model.tensors import principal_moduli
 from ..._support import InputError, Vector, log, suggestion
 from ..._support.communicators import require_communicators
@@ -113,4 +113,6 @@ def _iterates_badly(system: System) -> bool:
     ]
     steps = 12 * max(each[-1] / each[0] for each in moduli) ** 0.5
     cost, factor = factor_cost(dim, dofs)
-    return steps > cost and factor + footprint("matrix", dim, dofs) < available_memory(system.spaces.comm)
+    return steps > cost and factor + system.spaces.footprint("matrix", dofs) < available_memory(
+        system.spaces.comm
+    )

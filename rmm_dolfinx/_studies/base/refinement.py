@@ -11,7 +11,7 @@ import numpy as np
 from ..._discretisation.constraints.boundary import selected
 from ..._discretisation.regions import Regions
 from ..._discretisation.system import System
-from ..._linalg.memory import available_memory, collect_garbage, collected, footprint
+from ..._linalg.memory import available_memory, collect_garbage, collected
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
@@ -117,7 +117,7 @@ def _too_large(system: System, goal: Goal, growth: float) -> str:
     dofs = growth * system.constraints.dofs
     if dofs > goal.max_dofs:
         return f"the next mesh would pass max_dofs = {goal.max_dofs:,}"
-    fits = footprint("estimate", system.spaces.dim, dofs) < available_memory(system.spaces.comm)
+    fits = system.spaces.footprint("estimate", dofs) < available_memory(system.spaces.comm)
     return "" if fits else "the next mesh would not fit in memory"
 
 

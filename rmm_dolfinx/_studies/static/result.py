@@ -65,7 +65,7 @@ class Solution(FieldResult[Fields]):
 
         The function gets some of the quadrature points at a time, and returns a row for each.
         """
-        return self._fields.integrate(integrand, degree=6)[()]
+        return self._fields.integrate(integrand, degree=2 * max(self._fields.spaces.element.order, 2) + 2)[()]
 
     def fluxes(self) -> Fluxes:
         """P as the paper's dofs: tangential fluxes with α and β. For the Nédélec elements in 2D."""
