@@ -3,6 +3,7 @@
 import argparse
 import os
 import shlex
+import signal
 from collections.abc import Sequence
 from importlib.resources import files
 from pathlib import Path
@@ -17,6 +18,17 @@ EXAMPLES = ("cantilever", "interface", "annulus", "cell")
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status: 0 done, 2 bad input, 1 anything else."""
+    # Batch systems end a job with this signal.
+    handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _main(arguments)
+    except KeyboardInterrupt:
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, handler or signal.SIG_DFL)
+
+
+def _main(arguments: Sequence[str] | None) -> int:
     # MPI has not started, and may not be installed, so the launcher's variables must tell the rank.
     is_first = all(
         os.environ.get(name, "0") == "0" for name in ("PMI_RANK", "PMIX_RANK", "OMPI_COMM_WORLD_RANK")
@@ -34,8 +46,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except (InputError, ImportError) as error:
             console.complain(f"error: {error}")
             return 2 if isinstance(error, InputError) else 1
-        except KeyboardInterrupt:
-            return 1
 
     from ._case import commands, supervision
 

@@ -21,8 +21,8 @@ from ._model.conditions.statement import Condition, labelled
 from ._model.waves.frequencies import angular, one_angular
 from ._output.files.staging import check_directory
 from ._solvers.static.solver import Method
+from ._studies.base.goal import Goal
 from ._studies.base.probes import check_probes
-from ._studies.base.refinement import Goal
 from ._studies.base.result import Runner
 from ._studies.frequency_response.result import FrequencyResponse
 from ._studies.frequency_response.run import harmonic_response
@@ -76,7 +76,9 @@ class Problem:
         body = body_of(domain)
         of_groups = [each for c in given.values() for each in body.cautions(c.places, c.dimension(body.dim))]
         self._run = Runner(
-            body.mesh.comm, [*body.notices, *of_groups], warn(body.mesh.comm, self._system.notices)
+            body.mesh.comm,
+            [*body.notices, *of_groups],
+            warn(body.mesh.comm, [*body.for_parts, *self._system.notices]),
         )
 
     @property
@@ -173,6 +175,9 @@ class Problem:
         near_omega: float | None = None,
         near_frequency: float | None = None,
         probes: Mapping[str, ArrayLike] | None = None,
+        estimate: bool = False,
+        tolerance: float | None = None,
+        max_dofs: int | None = None,
     ) -> Modes:
         """The lowest natural frequencies and their modes, or those nearest to a frequency.
 
@@ -183,11 +188,15 @@ class Problem:
             near_omega: In radians per time.
             near_frequency: In place of `near_omega`, in cycles per time.
             probes: Points, by name, at which `write` tabulates u.
+            estimate: Whether to estimate the relative error of each frequency, as the result's `accuracy`.
+            tolerance: Refine the mesh until the greatest of those is below this.
+            max_dofs: As for `solve`.
         """
         lowest = near_omega is None and near_frequency is None
         near = 0.0 if lowest else one_angular(near_omega, near_frequency, "near_")
         count = whole("count", count, 10_000)
-        return self._run(modes_of, self._system, count, near, check_probes(self.domain, probes))
+        goal = Goal.of(estimate, tolerance, max_dofs)
+        return self._run(modes_of, self._system, count, near, check_probes(self.domain, probes), goal)
 
     def response(
         self,

@@ -1,11 +1,13 @@
 """The public face of a unit cell."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._discretisation.elements import Element, choose_element, find_element
 from ._discretisation.periodic_cell import PeriodicCell
 from ._discretisation.regions import Materials, assign_materials
 from ._linalg.krylov import Options
@@ -14,17 +16,20 @@ from ._model.arguments import vectors, whole
 from ._solvers.static.solver import Method
 from ._studies.band_structure.result import BandStructure
 from ._studies.band_structure.run import band_diagram
-from ._studies.base.refinement import Goal
+from ._studies.base.goal import Goal
 from ._studies.base.result import Runner
 from ._studies.fitting.result import Fit
 from ._studies.homogenisation.result import MacroModuli
 from ._studies.homogenisation.run import about_mechanism, homogenised
-from ._support import InputError, about
+from ._support import InputError, Notice, about
 from ._support.parallel import warn
 
 __all__ = ["BandStructure", "Fit", "MacroModuli", "UnitCell"]
 
 _MOST_BANDS, _MOST_WAVE_VECTORS = 200, 20_000
+# By dimension, the dofs and the order up to which a cell from shapes goes by itself.
+_BUDGET = {"moduli": {2: 500_000, 3: 800_000}, "bands": {2: 300_000, 3: 120_000}}
+_HIGHEST_ORDER = {2: 4, 3: 3}
 
 
 class UnitCell:
@@ -35,25 +40,38 @@ class UnitCell:
             match, and holes may cut them.
         solids: A `Solid`, or one for each region, as for a `Problem`.
         lattice: The edges of the cell, as rows. By default those of a cell or picture, or the bounding box.
+        element: One such as T3NT3, whose order of u is then kept. By default the order is 2, and a cell from
+            shapes raises it where that pays.
 
     Raises:
         InputError: The lattice does not fit the mesh, or the solid falls apart or has a loose island.
     """
 
-    def __init__(self, domain: Domain, solids: Materials, *, lattice: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        domain: Domain,
+        solids: Materials,
+        *,
+        lattice: ArrayLike | None = None,
+        element: str | None = None,
+    ) -> None:
         if not isinstance(domain, Domain):
             raise InputError(f"expected a Domain, not a {type(domain).__name__}. rmm.cell(...) makes one.")
         regions = assign_materials(domain, solids)
         if not regions.solid.all():
             raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
-        self._periodic = periodic = PeriodicCell(domain, regions, lattice)
+        chosen, replaced = _element(element, domain)
+        self._periodic = periodic = PeriodicCell(domain, regions, lattice, chosen)
+        self._keeps_order = element is not None
         comm = domain.mesh.comm
         of_mesh = (*body_of(domain).notices, *warn(comm, periodic.notices))
-        self._run = Runner(comm, of_mesh, warn(comm, [*periodic.system.notices, *about_mechanism(periodic)]))
+        self._run = Runner(
+            comm, of_mesh, warn(comm, [*replaced, *periodic.system.notices, *about_mechanism(periodic)])
+        )
 
     @property
     def domain(self) -> Domain:
-        """The mesh."""
+        """The mesh as it was given. A result may come from a finer one."""
         return self._periodic.domain
 
     @property
@@ -70,8 +88,11 @@ class UnitCell:
         tolerance: float | None = None,
         max_dofs: int | None = None,
     ) -> MacroModuli:
-        """The macro moduli. The arguments are those of `Problem.solve`."""
-        goal = Goal.of(estimate, tolerance, max_dofs)
+        """The macro moduli. The arguments are those of `Problem.solve`.
+
+        Without a tolerance, a cell from shapes converges to 0.2 % by itself, or warns.
+        """
+        goal = self._goal("moduli", estimate, tolerance, max_dofs)
         return self._run(homogenised, self._periodic, solver, petsc_options, goal)
 
     def bands(
@@ -81,6 +102,9 @@ class UnitCell:
         steps: int = 20,
         count: int = 8,
         shapes: Sequence[tuple[ArrayLike, int]] = (),
+        estimate: bool = False,
+        tolerance: float | None = None,
+        max_dofs: int | None = None,
     ) -> BandStructure:
         """The Bloch frequencies along a path, and the complete gaps between them.
 
@@ -90,6 +114,10 @@ class UnitCell:
             steps: For each leg.
             count: The number of bands.
             shapes: The waves to keep, each as a wave vector, in fractions, and a band, counted from 1.
+            estimate: Whether to estimate the relative error of each frequency, as the result's `accuracy`.
+            tolerance: Refine until the greatest of those is below this. Without one, a cell from shapes
+                converges to 0.2 % by itself, or warns.
+            max_dofs: Stop refining before so many dofs, with a warning.
         """
         dim, steps = self.domain.dim, whole("steps", steps, 1000)
         corners = None if path is None else _fractions("path", path, dim, 1 + _MOST_WAVE_VECTORS // steps)
@@ -100,7 +128,8 @@ class UnitCell:
                     raise InputError("give a wave vector and a band, as in ((0.5, 0), 3).")
                 wanted.append((_fractions("at", shape[0], dim, 1)[0], whole("band", shape[1], _MOST_BANDS)))
         count = whole("count", count, _MOST_BANDS)
-        return self._run(band_diagram, self._periodic, corners, steps, count, wanted)
+        goal = self._goal("bands", estimate, tolerance, max_dofs)
+        return self._run(band_diagram, self._periodic, corners, steps, count, wanted, goal)
 
     def fit(
         self,
@@ -127,7 +156,29 @@ class UnitCell:
 
         # The material outlives the mesh, so its fit keeps the mesh's warnings as its own.
         run = Runner(self._run.comm, issued=[*self._run.of_mesh, *self._run.issued])
-        return run(fit, self._periodic, purpose, sizes, upper, fixed, name)
+        goal = self._goal("bands" if purpose == "waves" else "moduli", False, None, None)
+        return run(fit, self._periodic, purpose, sizes, upper, fixed, name, goal)
+
+    def _goal(
+        self, subject: str, estimate: bool, tolerance: float | None, max_dofs: int | None
+    ) -> Goal | None:
+        dim, fineness = self.domain.dim, body_of(self.domain).fineness
+        if fineness is None:
+            return Goal.of(estimate, tolerance, max_dofs)
+        goal = Goal.promise(estimate, max_dofs, _BUDGET[subject][dim] if fineness >= 1 else 0)
+        if tolerance is not None:
+            goal = Goal.of(estimate, tolerance, max_dofs) or goal
+        return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER[dim])
+
+
+def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:
+    """Only the order of u matters to a solid, so a name for other cells gives way to that for these."""
+    default = choose_element(None, domain.cell_type, domain.dim)
+    if name is None or (named := find_element(name)).simplex == default.simplex:
+        return choose_element(name, domain.cell_type, domain.dim), []
+    element = choose_element(default.of_order(named.order).name, domain.cell_type, domain.dim)
+    text = f"The mesh has {domain.cell_type} cells, so {element.name} takes the place of {named.name}."
+    return element, [Notice("element-replaced", text)]
 
 
 def _fractions(name: str, given: ArrayLike, dim: int, most: int) -> NDArray[np.float64]:

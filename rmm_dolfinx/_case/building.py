@@ -7,6 +7,7 @@ from typing import Any
 
 import rmm_dolfinx as rmm
 
+from .._discretisation.elements import find_element
 from .._model.materials.material import as_fitted
 from .._support import InputError, about
 from .case import Case
@@ -23,6 +24,8 @@ def named_file(folder: Path, name: str) -> Path:
 def build(case: Case, path: Path) -> Setup:
     """Return what the studies of the case in a file need."""
     # These come before the mesh, so that a slip in them is reported at once.
+    if case.element is not None:
+        find_element(case.element)
     matter = [
         pair
         for key in ("material", "solid")
@@ -39,7 +42,9 @@ def build(case: Case, path: Path) -> Setup:
         if case.needing("part"):
             problem = rmm.Problem(domain, matter, conditions, element=case.element)
         if case.needing("unit cell"):
-            unit_cell = rmm.UnitCell(domain, matter, lattice=None if mesh.repeat else _lattice(mesh))
+            unit_cell = rmm.UnitCell(
+                domain, matter, lattice=None if mesh.repeat else _lattice(mesh), element=case.element
+            )
     probes = {probe.name: probe.coordinates() for probe in case.probe}
     accuracy = {"estimate": True} | case.accuracy.given() if case.accuracy else {}
     return Setup(

@@ -14,7 +14,7 @@ from .._model.tensors import principal_moduli, strain_map
 from .._solvers.static.equilibrium import State
 from .._support import Array, InputError, Mask, Matrix, Notice
 from .._support.parallel import anywhere
-from . import locking
+from . import nodal_locking
 
 # A layer is not resolved if it is thinner than this fraction of a cell.
 _THIN = 0.1
@@ -38,7 +38,7 @@ def about_solution(system: System, state: State, energy: float) -> Iterator[Noti
     yield from about_cell_shapes(system)
     yield from about_floor(system, state, energy)
     yield from about_layers(system, state, energy)
-    yield from locking.in_statics(system, energy, state.noise)
+    yield from nodal_locking.in_statics(system, energy, state.noise)
 
 
 def _about_fields(system: System) -> Iterator[Notice]:

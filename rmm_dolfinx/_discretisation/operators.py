@@ -14,6 +14,7 @@ from .._support import Complex, InputError, Vector
 from .._support.parallel import total
 from .assembly.absorbing import absorbing_matrix
 from .assembly.blocked import whole_matrix
+from .material_field import MaterialField
 from .stiffness import anchor, on_free
 from .system import System
 
@@ -46,10 +47,15 @@ def operators(system: System, *, damped: bool = False) -> Operators:
         "mass": AffineTerm(whole_matrix(forms, field, "kinetic"), lambda omega: -(omega**2)),
     }
     if damped and field.columns.loss.any():
-        terms["loss"] = AffineTerm(whole_matrix(forms, field.scaled(field.columns.loss)), lambda omega: 1j)
+        terms["loss"] = AffineTerm(whole_matrix(forms, stiffness_fields(system)["loss"]), lambda omega: 1j)
     if damped and (dashpots := absorbing_matrix(spaces, system.conditions, system.regions)):
         terms["absorbing"] = AffineTerm(dashpots, lambda omega: 1j * omega)
     return terms
+
+
+def stiffness_fields(system: System) -> dict[str, MaterialField]:
+    """The moduli of the terms that are stiffnesses."""
+    return {"stiffness": system.field, "loss": system.field.scaled(system.field.columns.loss)}
 
 
 def excitation(system: System) -> Excitation:

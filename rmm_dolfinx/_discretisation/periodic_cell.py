@@ -12,11 +12,11 @@ from .._mesh.periodic.lattice import fitted_lattice
 from .._mesh.periodic.matching import contact
 from .._model.conditions.kinds import Displacement
 from .._model.conditions.statement import labelled
-from .._support import Array, InputError, Local, about
+from .._support import Array, Indices, InputError, Local, about
 from .._support.parallel import on_root, total
 from .constraints.faces import Face
 from .constraints.periodic import PeriodicFaces
-from .elements import choose_element
+from .elements import Element
 from .regions import Regions
 from .system import System
 
@@ -29,11 +29,12 @@ class PeriodicCell:
         volume: That of the whole cell, voids included.
         notices: Warnings about the lattice, which are not issued yet.
         system: The cell with periodic faces and nothing else.
-        spanned: As orthonormal rows, the directions in which the solid goes on without end.
+        periods: As rows, a basis of the translations along which the solid goes on without end.
+        spanned: Orthonormal rows with the same span.
     """
 
-    def __init__(self, domain: Domain, regions: Regions, lattice: ArrayLike | None) -> None:
-        self.domain, self.regions = domain, regions
+    def __init__(self, domain: Domain, regions: Regions, lattice: ArrayLike | None, element: Element) -> None:
+        self.domain, self.regions, self.element = domain, regions, element
         self.lattice, sides, self.notices = fitted_lattice(body_of(domain), lattice)
         self.volume, self._faces = float(abs(np.linalg.det(self.lattice))), dict[str, PeriodicFaces]()
         for edge, step, pair in zip(self.lattice, np.eye(domain.dim, dtype=int), sides, strict=True):
@@ -41,7 +42,9 @@ class PeriodicCell:
                 if touching := _touching(domain, pair, edge):
                     self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, step.tolist())
         self.system = self._with([])
-        self.spanned = self._spanned()
+        self.periods, self.spanned = self._periods(), np.eye(domain.dim)
+        if len(self.periods) < domain.dim:
+            self.spanned = np.linalg.svd(self.periods, full_matrices=False)[2]
 
     @cached_property
     def fractions(self) -> Array:
@@ -56,6 +59,10 @@ class PeriodicCell:
         """The mean density, if every solid has one."""
         densities = [each.density for each in self.regions.given]
         return None if None in densities else float(self.fractions @ np.array(densities))
+
+    def remade(self, domain: Domain, element: Element, regions: Regions, _: object) -> "PeriodicCell":
+        """The same cell on another mesh, or with another element."""
+        return PeriodicCell(domain, regions, self.lattice, element)
 
     def pinned(self) -> System:
         """The same system without its rigid motions."""
@@ -77,10 +84,9 @@ class PeriodicCell:
         return self._with(pins)
 
     def _with(self, pins: list[Displacement]) -> System:
-        element = choose_element(None, self.domain.cell_type, self.domain.dim)
-        return System.of(self.domain, element, self.regions, labelled(pins), self._faces)
+        return System.of(self.domain, self.element, self.regions, labelled(pins), self._faces)
 
-    def _spanned(self) -> Array:
+    def _periods(self) -> Array:
         """Walk from part to part across the faces. A walk that returns to its part has gone a period."""
         (count, labels), mesh = self.system.parts, self.domain.mesh
         faces = self.system.constraints.boundary.periodic.values()
@@ -113,11 +119,23 @@ class PeriodicCell:
                 f"The cell's solid falls apart into {pieces} pieces that do not hold on to each other, "
                 f"such as the one {extent_of(mesh, piece[labels] == 0)}. Make a cell of each, or join them."
             )
-        sizes, axes = np.linalg.svd(
-            [each / np.linalg.norm(each) for _, each in periods], full_matrices=False
-        )[1:]
-        rank = np.count_nonzero(sizes > 1e-6)
-        return np.eye(rank) if rank == self.domain.dim else axes[:rank]
+        steps = np.rint([each for _, each in periods] @ np.linalg.inv(self.lattice)).astype(int)
+        return _echelon(steps) @ self.lattice
+
+
+def _echelon(steps: Indices) -> Indices:
+    """A basis of the whole multiples of some rows, by Euclid's algorithm on each column in turn."""
+    basis = []
+    for axis in range(steps.shape[1]):
+        while len(rows := np.flatnonzero(steps[:, axis])):
+            pivot = steps[rows[np.abs(steps[rows, axis]).argmin()]]
+            pivot = pivot * np.sign(pivot[axis])
+            steps = steps - np.outer(steps[:, axis] // pivot[axis], pivot)
+            if steps[:, axis].any():
+                steps = np.vstack([steps, pivot])
+            else:
+                basis.append(pivot)
+    return np.array(basis)
 
 
 def _touching(domain: Domain, sides: tuple[Local, ...], shift: Array) -> list[Local]:

@@ -1,5 +1,9 @@
 """Eigenpairs of a stiffness and a mass by SLEPc, with a count that shows that none is missing."""
 
+import math
+from contextlib import suppress
+
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
@@ -15,6 +19,12 @@ from .sparse import combination, diagonal, entries, products, wrap
 # Eigenvalues within this fraction of each other count as one repeated value.
 _EQUAL = 1e-6
 _MOST_RESTARTS, _MOST_DENSE = 300, 6000
+# Frequencies this far above those of the single dofs are the rounding of a singular mass.
+_FARTHEST = 1e4
+
+
+class Incomplete(SolverError):
+    """The count of the eigenvalues does not agree with those that were found."""
 
 
 class Pencil:
@@ -36,12 +46,13 @@ class Pencil:
 
     def below(self, value: float) -> int:
         """The number of eigenvalues below a value, by Sylvester's law of inertia."""
-        return self._factor(value).negative if value > 0 else 0
+        return self.factor(value).negative if value > 0 else 0
 
     def modes(self, count: int, near: float = 0.0) -> tuple[Array, Array]:
         """The rising λ whose roots are nearest to `near`, and their vectors as rows, orthonormal in M."""
         if 3 * count + 40 > self._finite:
-            return _nearest(*self._all(count), count, near)
+            return nearest(*self._all(count), count, near)
+        near = self._within_reach(near)
         # Beside the target, which may well be an eigenvalue itself.
         for shift in [-self._small] if near**2 < self._small else near**2 * np.array([1.0013, 0.9931, 1.023]):
             try:
@@ -50,16 +61,37 @@ class Pencil:
             except Singular:
                 if shift < 0:
                     raise
-        raise SolverError(
-            "The eigensolver did not find all the modes. They may crowd here, as they do at the limits of "
-            "the branches when Lc = 0: ask for modes near another frequency, or give Lc > 0."
-        )
+        raise Incomplete("The eigensolver did not find all the modes.")
+
+    def noise(self, vectors: Array) -> Array:
+        """For each eigenvector, a bound on what the rounding of K does to its λ."""
+        return math.ulp(1.0) * total(self._comm, vectors**2 @ diagonal(self._stiffness))
+
+    def _within_reach(self, near: float) -> float:
+        """A target far above all λ has the same nearest ones as one just above, which tells them apart."""
+        stiffness, mass = diagonal(self._stiffness), diagonal(self._mass)
+        sums = total(self._comm, [(stiffness[mass > 0] / mass[mass > 0]).sum(), (mass > 0).sum()])
+        if near <= math.sqrt(level := sums[0] / sums[1]):
+            return near
+        highest = self.below(4 * min(near, _FARTHEST * math.sqrt(level)) ** 2)
+        while highest and self.below(level / 4) == highest:
+            level /= 4
+        while math.sqrt(level) < near and self.below(level) < highest:
+            level *= 4
+        return min(near, math.sqrt(level))
 
     def _around(self, shift: float, count: int, near: float) -> tuple[Array, Array] | None:
-        factor = self._factor(shift)
+        factor, symmetric = self.factor(shift), True
         values, vectors, wanted = np.zeros(0), np.zeros((0, self._mass.getLocalSize()[0])), count + 2
         for _ in range(count + 5):
-            new = self._lanczos(factor, min(wanted, count + 2), vectors)
+            try:
+                new = self._lanczos(factor, min(wanted, count + 2), vectors, symmetric=symmetric)
+            except SolverError:
+                if not symmetric:
+                    raise
+                # SLEPc's Lanczos breaks down where the null space of M creeps into its vectors.
+                symmetric = False
+                continue
             # One more step removes what the mass does not see.
             new = factor.solve_many(products(self._mass, new))
             known = len(values)
@@ -68,9 +100,11 @@ class Pencil:
                 return None
             if len(values) < count:
                 continue
-            chosen = _nearest(values, vectors, count, near)
+            chosen = nearest(values, vectors, count, near)
             reach = np.abs(np.sqrt(np.maximum(chosen[0], 0)) - near).max()
-            low, high = max(near - reach, 0) ** 2 * (1 + _EQUAL), (near + reach) ** 2 * (1 - _EQUAL)
+            noise = self.noise(chosen[1]).max()
+            low = (near - reach) ** 2 * (1 + _EQUAL) + noise if near > reach else 0
+            high = (near + reach) ** 2 * (1 - _EQUAL) - noise
             if high <= max(low, _EQUAL * self._small):
                 return chosen
             inside = int(np.count_nonzero((values < high) & ((values > low) | (low == 0))))
@@ -81,11 +115,12 @@ class Pencil:
             log.info(f"{wanted} modes are still missing")
         return None
 
-    def _factor(self, shift: float) -> Factor:
+    def factor(self, shift: float) -> Factor:
+        """That of K − shift M."""
         return Factor(combination((1, self._stiffness), (-shift, self._mass)), self._dim, definite=shift < 0)
 
-    def _lanczos(self, factor: Factor, count: int, known: Array) -> Array:
-        """Some eigenvectors near the factor's shift, other than the known ones."""
+    def _lanczos(self, factor: Factor, count: int, known: Array, *, symmetric: bool) -> Array:
+        """Vectors that span some eigenvectors near the factor's shift, other than the known ones."""
         SLEPc = require_slepc()
 
         shifted = factor.ksp.getOperators()[0]
@@ -94,7 +129,7 @@ class Pencil:
         eps = SLEPc.EPS().create(shifted.comm)
         try:
             eps.setOperators(shifted, mass)
-            eps.setProblemType(SLEPc.EPS.ProblemType.GHEP)
+            eps.setProblemType(SLEPc.EPS.ProblemType.GHEP if symmetric else SLEPc.EPS.ProblemType.GNHEP)
             eps.getST().setType(SLEPc.ST.Type.SINVERT)
             eps.getST().setKSP(factor.ksp)
             eps.setTarget(0.0)
@@ -104,29 +139,26 @@ class Pencil:
             if self._comm.allreduce(len(known)):
                 eps.setDeflationSpace([wrap(shifted.comm, x.copy()).copy() for x in known])
             eps.solve()
-            vector, found = shifted.createVecRight(), np.zeros((eps.getConverged(), known.shape[1]))
+            real, imaginary = shifted.createVecs()
+            found = np.zeros((eps.getConverged(), known.shape[1]))
             for number, row in enumerate(found):
-                eps.getEigenvector(number, vector)
-                row[:] = vector.array_r
-        except PETSc.Error as error:
+                # Rounding may turn a repeated value into a complex pair. Their sums span both parts.
+                eps.getEigenvector(number, real, imaginary)
+                row[:] = real.array_r + imaginary.array_r
+        # Some releases of slepc4py raise the latter, with PETSc's error as its cause.
+        except (PETSc.Error, SystemError) as error:
             raise unwrapped(error) from None
         finally:
             # SLEPc would reset the solver that it was lent, and with it the factorisation.
             eps.getST().setKSP(PETSc.KSP().create(shifted.comm))
-            eps.destroy()
+            # After a failure this may fail too, and must not hide the cause.
+            with suppress(PETSc.Error, SystemError):
+                eps.destroy()
         return found
 
     def _ritz(self, vectors: Array) -> tuple[Array, Array]:
         """The best eigenpairs in the span of some vectors."""
-        stiffness, mass = (
-            total(self._comm, vectors @ products(each, vectors).T) for each in (self._stiffness, self._mass)
-        )
-        scale = 1 / np.sqrt(np.diag(mass))
-        weights, axes = np.linalg.eigh(mass * np.outer(scale, scale))
-        unit = scale[:, None] * axes[:, weights > 1e-8] / np.sqrt(weights[weights > 1e-8])
-        values, coefficients = np.linalg.eigh(unit.T @ stiffness @ unit)
-        values, coefficients = self._comm.bcast((values, unit @ coefficients))
-        return values, coefficients.T @ vectors
+        return ritz(self._comm, vectors, products(self._stiffness, vectors), products(self._mass, vectors))
 
     def _all(self, count: int) -> tuple[Array, Array]:
         """All finite eigenpairs, from dense matrices. A Krylov space needs far more dofs than modes."""
@@ -154,7 +186,20 @@ class Pencil:
         return (1 / inverses[finite] - 100 * self._small)[::-1], np.ascontiguousarray(vectors[:, first:last])
 
 
-def _nearest(values: Array, vectors: Array, count: int, near: float) -> tuple[Array, Array]:
-    distances = np.abs(np.sqrt(np.maximum(values, 0)) - near)
+def ritz(comm: MPI.Comm, vectors: Array, forces: Array, inertias: Array) -> tuple[Array, Array]:
+    """The best eigenpairs in the span of some vectors, from their products with K and M."""
+    stiffness, mass = (total(comm, vectors @ each.T) for each in (forces, inertias))
+    scale = 1 / np.sqrt(np.diag(mass))
+    weights, axes = np.linalg.eigh(mass * np.outer(scale, scale))
+    unit = scale[:, None] * axes[:, weights > 1e-8] / np.sqrt(weights[weights > 1e-8])
+    values, coefficients = np.linalg.eigh(unit.T @ stiffness @ unit)
+    values, coefficients = comm.bcast((values, unit @ coefficients))
+    return values, coefficients.T @ vectors
+
+
+def nearest(values: Array, vectors: Array, count: int, near: float) -> tuple[Array, Array]:
+    """The pairs whose roots are nearest to a value, in rising order."""
+    roots = np.sqrt(np.maximum(values, 0))
+    distances = np.abs(roots - min(near, roots.max()))
     chosen = np.sort(np.argsort(distances, kind="stable")[:count])
     return values[chosen], vectors[chosen]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._support import SolverError, Vector, log
 from .krylov import Krylov, Options, UserOptions
-from .memory import available_memory, too_large
+from .memory import address_space, available_memory, too_large
 
 # MUMPS's error codes, INFOG(1).
 _WORKSPACE = (-8, -9, -11, -14, -15, -17, -20)
@@ -56,9 +56,8 @@ class Factor:
                 {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_8": 0} if definite else {"mat_mumps_icntl_13": 1}
             )
             memory = available_memory(self._comm)
-            # With a limit, MUMPS refuses after its analysis, and the system does not kill the job.
             if _MOST_BYTES_PER_ENTRY * matrix.getInfo()["nz_used"] > memory:
-                chosen["mat_mumps_icntl_23"] = max(1, int(memory / 1e6 / self._comm.size))
+                chosen |= self._limit(matrix, chosen | given, memory)
         for retry in [{}, *({"mat_mumps_icntl_14": margin} for margin in _MARGINS)]:
             code, needed = self._attempt(matrix, chosen | given | retry)
             if code and needed > memory:
@@ -104,6 +103,21 @@ class Factor:
         factor = self._krylov.ksp.pc.getFactorMatrix()
         entries = factor.getMumpsInfog(29)
         return (entries if entries >= 0 else -1e6 * entries), factor.getMumpsRinfog(3)
+
+    def _limit(self, matrix: PETSc.Mat, options: dict[str, object], memory: float) -> Options:
+        """With a limit, MUMPS refuses what does not fit, and the system does not kill the job.
+
+        But it then reserves half of all that is spare. Where addresses are limited too, it gets a limit only
+        in a trial, which ends with its estimate.
+        """
+        if math.isinf(address_space(self._comm)):
+            return {"mat_mumps_icntl_23": max(1, int(memory / 1e6 / self._comm.size))}
+        code, needed = self._attempt(matrix, options | {"mat_mumps_icntl_23": 1, "mat_mumps_icntl_35": 0})
+        if not code:
+            self.ksp.destroy()
+        if needed > memory:
+            raise too_large("The factorisation", needed, memory)
+        return {}
 
     def _attempt(self, matrix: PETSc.Mat, options: Options) -> tuple[int, float]:
         """Returns the error code, and with one the bytes that the factorisation would take."""

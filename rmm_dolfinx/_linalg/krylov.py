@@ -122,10 +122,10 @@ class Krylov:
                 del database[name]
 
 
-def unwrapped(error: PETSc.Error, circumstances: str = "") -> BaseException:
+def unwrapped(error: Exception, circumstances: str = "") -> BaseException:
     """What a callback raised, such as Ctrl-C, which petsc4py wraps. Or else a SolverError with the cause."""
     cause = error.__cause__
-    if isinstance(cause, PETSc.Error):
+    if isinstance(cause, PETSc.Error | SystemError):
         return unwrapped(cause, circumstances)
     # PETSc puts the cause after its own call stack.
     last_line = str(error).strip().splitlines()[-1].partition("] ")[2] or str(error)

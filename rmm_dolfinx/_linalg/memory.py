@@ -2,6 +2,7 @@
 
 import math
 import re
+import resource
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -23,7 +24,17 @@ _BYTES = {"matrix": (3000, 12_000), "estimate": (4000, 9000), "solid": (3000, 40
 def available_memory(comm: MPI.Comm) -> float:
     """The free bytes on all nodes together, or infinity where the system does not tell."""
     nodes = comm.allgather((MPI.Get_processor_name(), _free_here()))
-    return sum(dict(nodes).values())
+    return min(sum(dict(nodes).values()), address_space(comm))
+
+
+def address_space(comm: MPI.Comm) -> float:
+    """The bytes that all ranks together may still reserve under `ulimit -v` and `ulimit -d`."""
+    left = math.inf
+    for kind, used in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            with suppress(OSError, KeyError):
+                left = min(left, limit - 1024 * _figures(Path("/proc/self/status"))[used])
+    return comm.size * comm.allreduce(left, MPI.MIN)
 
 
 def collect_garbage(comm: MPI.Comm, error: type[BaseException] | None = None) -> None:
@@ -70,17 +81,30 @@ def factor_cost(dim: int, dofs: int) -> tuple[float, float]:
     return (50 + dofs**0.5 / 50, 1800 * dofs) if dim == 2 else (100 + dofs / 1000, 400 * dofs ** (4 / 3))
 
 
-def _free_here() -> float:
-    free = math.inf
-    with suppress(OSError, IndexError):
-        free = 1024 * int(re.findall(r"MemAvailable:\s*(\d+)", Path("/proc/meminfo").read_text())[0])
-    # Containers and batch systems set their limit on the process's control group, or on one above it.
-    with suppress(OSError, IndexError):
-        group = Path(
-            "/sys/fs/cgroup", re.findall(r"^0::/(.*)", Path("/proc/self/cgroup").read_text(), re.M)[0]
-        )
-        for folder in (group, *group.parents):
-            with suppress(OSError, ValueError, IndexError):
-                used = re.findall(r"^anon (\d+)", (folder / "memory.stat").read_text(), re.M)[0]
-                free = min(free, int((folder / "memory.max").read_text()) - int(used))
+def _free_here(root: Path = Path("/")) -> float:
+    """Containers and batch systems set their limit on the process's control group, or on one above it."""
+    free, groups = math.inf, []
+    with suppress(OSError, KeyError):
+        free = 1024 * _figures(root / "proc/meminfo")["MemAvailable"]
+    with suppress(OSError):
+        groups = re.findall(r"^\d+:([^:]*):/(.*)", (root / "proc/self/cgroup").read_text(), re.M)
+    for controllers, name in groups:
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        # In a container, the group that is named may be mounted as the top one.
+        for folder in (Path(name), *Path(name).parents):
+            with suppress(OSError, ValueError, KeyError):
+                free = min(free, _left_in(root / "sys/fs/cgroup" / controllers / folder))
     return free
+
+
+def _left_in(group: Path) -> int:
+    """Cached files make room when it is needed, but those in tmpfs do not."""
+    used = _figures(group / "memory.stat")
+    if "hierarchical_memory_limit" in used:
+        return used["hierarchical_memory_limit"] - used["total_rss"] - used.get("total_shmem", 0)
+    return int((group / "memory.max").read_text()) - used["anon"] - used.get("shmem", 0)
+
+
+def _figures(path: Path) -> dict[str, int]:
+    return {name: int(value) for name, value in re.findall(r"^(\w+):?\s+(\d+)", path.read_text(), re.M)}

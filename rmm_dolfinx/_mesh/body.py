@@ -35,7 +35,8 @@ class Body:
         surfaces: The true surfaces of a built-in shape.
         from_file: Whether the cells are those of a user's file, whose true shape is not known.
         notices: The warnings about it, for the summary of each result.
-        from_shapes: Whether it is a unit cell from shapes, whose mesh the package chose.
+        fineness: That of a unit cell from shapes, whose mesh the package chose.
+        for_parts: Warnings that do not hold for a unit cell, which refines its mesh by itself.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
     """
 
@@ -47,7 +48,8 @@ class Body:
     surfaces: tuple[Surface, ...] = ()
     from_file: bool = False
     notices: tuple[Notice, ...] = ()
-    from_shapes: bool = False
+    fineness: float | None = None
+    for_parts: tuple[Notice, ...] = ()
     original: dolfinx.mesh.Mesh | None = None
     bounds: Array = field(init=False)
 

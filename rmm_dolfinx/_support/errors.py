@@ -1,8 +1,16 @@
 """The package's errors."""
 
 import difflib
+import errno
+import os
+import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+
+from .aliases import PathLike
+
+# A disk with fewer free bytes counts as full.
+_NO_ROOM = 50_000
 
 
 class InputError(ValueError):
@@ -31,3 +39,18 @@ def about(entry: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{entry}: {error}" if entry else str(error)) from None
+
+
+@contextmanager
+def writing_to(folder: PathLike) -> Iterator[None]:
+    """Name the folder if the block fails on a full disk, which gmsh and compilers do not tell by a code."""
+    try:
+        yield
+    except Exception as error:
+        code = getattr(error, "errno", None)
+        with suppress(OSError):
+            usage = shutil.disk_usage(folder)
+            code = code or (errno.ENOSPC if usage.free < _NO_ROOM < usage.total else None)
+        if code not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(code, f"{os.strerror(code)}. Cannot write to the folder", os.fspath(folder)) from error

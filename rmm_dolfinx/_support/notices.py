@@ -11,7 +11,8 @@ Code = Literal[
     "sharp-edges", "cells-apart", "mechanism", "supports-disagree", "faces-interpolated", "skew-constant",
     "skew-undetermined", "moment-stress", "Lc-too-small", "thin-layers", "locking", "tapered-cells",
     "no-bounds", "no-estimate", "estimate-incomplete", "refinement-stopped", "short-waves",
-    "fitted-for-statics", "absorbing-ignored", "petsc-option", "not-drawn",
+    "fitted-for-statics", "absorbing-ignored", "petsc-option", "not-drawn", "estimate-unreliable",
+    "not-converged", "element-replaced", "load-unresolved",
 ]
 # fmt: on
 CODES: tuple[str, ...] = get_args(Code)

@@ -4,7 +4,9 @@ import functools
 import os
 import platform
 import re
+import signal
 import sys
+import threading
 from typing import Any
 
 __version__ = "0.1.0"
@@ -35,6 +37,7 @@ def require_dolfinx() -> None:
     Raises:
         ImportError: DOLFINx is missing or unfit. The message says how to get one that fits.
     """
+    handler = signal.getsignal(signal.SIGTERM)
     try:
         from mpi4py import MPI
 
@@ -50,6 +53,9 @@ def require_dolfinx() -> None:
         from petsc4py import PETSc
     except ImportError as error:
         raise _unfit(f"This DOLFINx comes without PETSc: {error}") from error
+    # PETSc has taken the signal with which batch systems end a job, and would report a crash.
+    if handler is not None and threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, handler)
     if (scalar := PETSc.ScalarType.__name__) != "float64":
         raise _unfit(f"This DOLFINx uses a PETSc built for {scalar} numbers")
 

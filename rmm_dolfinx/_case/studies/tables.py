@@ -82,7 +82,7 @@ class BlochShape(Table):
 
 
 class Bands(Study):
-    needs = "unit cell"
+    needs, uses = "unit cell", ("accuracy",)
 
     path: Matrix | None = None
     steps: Count | None = None
@@ -90,7 +90,9 @@ class Bands(Study):
     shapes: Annotated[list[BlochShape], BeforeValidator(as_list)] = []
 
     def run(self, setup: Setup) -> "rmm.Result":
-        return setup.unit_cell.bands(**self.given("shapes"), shapes=[(s.at, s.band) for s in self.shapes])
+        return setup.unit_cell.bands(
+            **self.given("shapes"), shapes=[(s.at, s.band) for s in self.shapes], **setup.accuracy
+        )
 
 
 class Homogenise(Study):
@@ -113,14 +115,14 @@ class Response(Study):
 
 
 class Modes(Study):
-    needs, uses = "part", ("probe",)
+    needs, uses = "part", ("probe", "accuracy")
 
     count: Count | None = None
     near_omega: _Rate | None = None
     near_frequency: _Rate | None = None
 
     def run(self, setup: Setup) -> "rmm.Result":
-        return setup.problem.modes(**self.given(), probes=setup.probes)
+        return setup.problem.modes(**self.given(), probes=setup.probes, **setup.accuracy)
 
 
 class Sweep(Study):

@@ -14,6 +14,7 @@ import dolfinx
 import ufl
 
 from ..._support import InputError, log
+from ..._support.errors import writing_to
 from ..._support.parallel import anywhere, on_root
 
 # With these the compiler vectorises the loops over a cell's dofs: a matrix assembles up to ten times faster.
@@ -46,7 +47,7 @@ def compile_cached[T](comm: MPI.Comm, key: str, build: Callable[[dict[str, Any]]
     """Call `build` with JIT options that point to a cache folder of its own, named after `key`."""
     name = hashlib.sha256(f"{dolfinx.__version__} {key}".encode()).hexdigest()[:24]
     folder = dolfinx.jit.get_options()["cache_dir"] / "rmm_dolfinx" / name
-    with ExitStack() as stack:
+    with writing_to(folder.parent), ExitStack() as stack:
         return build({"cache_dir": on_root(comm, lambda: stack.enter_context(_claimed(folder)))})
 
 

@@ -36,6 +36,7 @@ class Loads:
         self._moment: Function | None = None
         self._tractions: list[tuple[Local, Expr]] = []
         self.moment_cells = np.zeros(len(spaces.cell_sizes), dtype=bool)
+        self.narrow_cells = self.moment_cells.copy()
         for label, load in of_kind(conditions, Traction, Pressure, BodyForce, BodyMoment).items():
             with about(label):
                 load.value.check(spaces.components)

@@ -10,9 +10,10 @@ from pathlib import Path
 from typing import cast
 
 from ..._support import Code, InputError
+from ..._support.errors import writing_to
 from ..formats.gmsh.reading import read_msh
 from ..raw import RawMesh
-from .gmsh_worker import NOTICE, REFUSED
+from .gmsh_worker import MISSING, NOTICE, REFUSED
 
 # The worker is loaded as a package of its own, so that it need not wait for DOLFINx.
 _START = (
@@ -27,9 +28,10 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
 
     Raises:
         InputError: The worker refused the options, or took longer than `seconds`.
+        ImportError: gmsh does not load.
         RuntimeError: gmsh failed.
     """
-    with tempfile.TemporaryDirectory() as folder:
+    with writing_to(tempfile.gettempdir()), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "shape.msh")
         try:
             done = subprocess.run(
@@ -49,6 +51,10 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
         cause = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
         if done.returncode == REFUSED:
             raise InputError(cause)
+        if done.returncode == MISSING:
+            raise ImportError(
+                f"gmsh cannot be loaded: {cause}. docs/install.md lists the system libraries that it needs."
+            )
         if done.returncode:
             raise RuntimeError(f"gmsh could not mesh the {shape}: {cause}")
         raw = read_msh(path.read_bytes())

@@ -89,3 +89,8 @@ def material_gaps(waves: PlaneWaves) -> tuple[Array, float]:
             if above - below > _TOUCHING * above:
                 gaps.append((below, above))
     return np.reshape(gaps, (-1, 2)), np.inf if unbounded[-1] else extreme(waves.branches - 1, 1)
+
+
+def gap_name(dim: int) -> str:
+    """In 2D, anti-plane waves are not computed, and may run through a gap."""
+    return "in-plane band gap" if dim == 2 else "band gap"

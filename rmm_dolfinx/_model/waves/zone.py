@@ -17,16 +17,25 @@ _NAMES = {"x": "X", "y": "Y", "z": "Z", "xy": "M", "xz": "U", "yz": "T", "xyz": 
 class Zone:
     """Wave vectors are rows, in radians per length. `fractions` turns them into reciprocal coordinates.
 
+    Args:
+        lattice: The edges of the cell, as rows.
+        periods: For a plate or a rod, the fewer vectors along which it goes on. Wave vectors then have as
+            few coordinates, since the bands depend on no others.
+
     Attributes:
         reciprocal: The reciprocal lattice vectors, as rows.
         basis: The shortest vectors that span the same lattice.
         operations: The orthogonal matrices that leave the lattice as it is.
     """
 
-    def __init__(self, lattice: Array) -> None:
+    def __init__(self, lattice: Array, periods: Array | None = None) -> None:
+        self._inverse = lattice.T / (2 * np.pi)
+        if periods is not None and len(periods) < len(lattice):
+            axes = np.linalg.qr(periods.T)[0]
+            lattice, self._inverse = periods @ axes, axes.T @ self._inverse
         self.dim, self.reciprocal = len(lattice), 2 * np.pi * np.linalg.inv(lattice).T
         self.basis = _shortest(self.reciprocal)
-        self._size, self._inverse = np.linalg.norm(self.basis, axis=1).min(), lattice.T / (2 * np.pi)
+        self._size = np.linalg.norm(self.basis, axis=1).min()
         steps = np.array(list(product((0, 1, -1), repeat=self.dim)))
         self._neighbours = steps[1:] @ self.basis
         maps = np.linalg.solve(self.basis, np.array(list(product(self._neighbours, repeat=self.dim))))
@@ -65,6 +74,8 @@ class Zone:
     def path(self, group: Array) -> Array:
         """From the centre through one of each kind of special point that the group tells apart, and back."""
         unit = self.basis / np.linalg.norm(self.basis, axis=1, keepdims=True)
+        if self.dim == 1:
+            return np.array([0 * unit[0], self.basis[0] / 2])
         if self.dim == 2:
             # Round the border, from a mirror if there is one. The wedge ends where the points repeat.
             mirrors = group[np.linalg.det(group) < 0]
@@ -75,6 +86,8 @@ class Zone:
             angles = (angles - start + _SAME) % (2 * np.pi)
             order = np.argsort(angles)
             corners = list(self._points[order[angles[order] < 2 * np.pi / len(group) + 2 * _SAME]])
+            # Without a mirror, the wedge's second side is its first one again.
+            corners = corners if len(mirrors) else corners[:-1]
         else:
             heights = self._points @ group @ (np.array([1, 0.1, 0.01]) @ unit)
             left = list(

@@ -10,6 +10,7 @@ from pathlib import Path
 from mpi4py import MPI
 
 from ..._support import InputError, PathLike
+from ..._support.errors import writing_to
 from ..._support.parallel import on_root
 
 
@@ -28,7 +29,8 @@ def staged(comm: MPI.Comm, directory: PathLike) -> Iterator[Path]:
     """A hidden folder inside `directory`, the same on every rank, which is removed afterwards."""
     stage = on_root(comm, lambda: _make_stage(Path(directory).absolute(), directory))
     try:
-        yield stage
+        with writing_to(directory):
+            yield stage
     finally:
         # Not collective, since an interrupt may reach one rank alone.
         if comm.rank == 0:

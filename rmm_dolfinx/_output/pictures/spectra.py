@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._model.waves.frequencies import TURN
+from ..._model.waves.gaps import gap_name
 from ..._support import Array
 from .figures import figure
 
@@ -51,12 +52,12 @@ def along_path(k: Array, omega: Array, names: Sequence[str], steps: int, title: 
     return Curves(x, omega, "wave vector", title, corners=corners, joined=len(x) > 1 and steps >= 5)
 
 
-def draw_branches(path: Path, panels: Sequence[Curves], gaps: Array, top: float) -> None:
+def draw_branches(path: Path, panels: Sequence[Curves], gaps: Array, top: float, dim: int) -> None:
     """Draw panels side by side, from omega = 0 to `top`."""
     with figure(path, (2.6 + 2.6 * len(panels), 4.2)) as page:
         row = page.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, panel in zip(row, panels, strict=True):
-            lay_out(axes, panel, gaps, top)
+            lay_out(axes, panel, gaps, top, dim)
             for kind, (colour, line) in _KINDS.items():
                 omega = _of_kind(panel, kind)
                 if omega.size:
@@ -68,10 +69,10 @@ def draw_branches(path: Path, panels: Sequence[Curves], gaps: Array, top: float)
         add_legend(row, 5)
 
 
-def lay_out(axes: "Axes", panel: Curves, gaps: Array, top: float) -> None:
+def lay_out(axes: "Axes", panel: Curves, gaps: Array, top: float, dim: int) -> None:
     """The gaps, limits and labels of a panel."""
     for low, high in gaps:
-        axes.axhspan(low, high, color=SHADES[0], lw=0, label="band gap")
+        axes.axhspan(low, high, color=SHADES[0], lw=0, label=gap_name(dim))
     axes.set(ylim=(0, top or 1), xlabel=panel.label, title=panel.title)
     axes.margins(x=0 if panel.joined else 0.05)
     if panel.corners:

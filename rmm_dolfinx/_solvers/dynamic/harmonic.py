@@ -13,7 +13,15 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._discretisation.operators import AffineTerm, constrained, excitation, factors_of, operators
+from ..._discretisation.material_field import MaterialField
+from ..._discretisation.operators import (
+    AffineTerm,
+    constrained,
+    excitation,
+    factors_of,
+    operators,
+    stiffness_fields,
+)
 from ..._discretisation.system import System
 from ..._linalg.factor import Factor, Singular
 from ..._linalg.memory import available_memory, collect_garbage
@@ -28,6 +36,9 @@ _RESIDUAL = 1e-9
 _NOISE = 20 * math.ulp(1.0)
 # The response is that of a resonance if this relative change of ω² would change it wholly.
 _RESONANCE = 1e-8
+# The matrices serve while the bound on their rounding is below this share of the energy. Beyond it, a
+# response is corrected until it changes by less than the second share.
+_BLURRED, _SETTLED = 1e-3, 1e-5
 _MOST_VECTORS = 320
 # A new factorisation is due after so many steps for one frequency.
 _PATIENCE, _MOST_STEPS = 5, 40
@@ -79,6 +90,8 @@ class Harmonic:
             for name, (matrix, coefficient) in self._operators.items():
                 self._operators[name] = AffineTerm(restricted(matrix, self._live), coefficient)
         self._diagonals = [each[self._live] for each in self._diagonals]
+        self._products = {name: partial(products, term.value) for name, term in self._operators.items()}
+        self._is_careful = False
         self._factor: Factor | None = None
         self._at, self._doubled = 0.0, False
 
@@ -99,8 +112,7 @@ class Harmonic:
 
     def _start(self) -> None:
         """A new basis, whose first vector has the prescribed values."""
-        projected = [partial(products, term.value) for term in self._operators.values()]
-        self._basis = Basis(self._comm, int(self._live.sum()), projected)
+        self._basis = Basis(self._comm, int(self._live.sum()), list(self._products.values()))
         self._append(self._constraints.lift()[None, self._live])
 
     def _append(self, new: Array) -> None:
@@ -114,11 +126,11 @@ class Harmonic:
 
     def _converged(self, omega: float, ahead: Sequence[float]) -> Amplitudes:
         factors, sizes = factors_of(self._operators, omega), self._sizes(omega)
-        load, since = factors_of(self._excitation, omega) @ self._loads, 0
+        load, since, before = factors_of(self._excitation, omega) @ self._loads, 0, None
         for _ in range(_MOST_STEPS):
             coefficients, sensitivity = self._reduced(omega)
             x = self._basis.combine(coefficients)
-            forces = np.concatenate([products(term.value, x[None]) for term in self._operators.values()])
+            forces = np.concatenate([apply(x[None]) for apply in self._products.values()])
             imbalance = self.on_all_dofs(factors @ forces) - load
             right = -(
                 self._constraints.reduce(imbalance.real) + 1j * self._constraints.reduce(imbalance.imag)
@@ -128,12 +140,16 @@ class Harmonic:
             energy = abs(works[self._stiffness]) + omega**2 * works[self._mass]
             if sensitivity * _RESONANCE > 1 and error <= 1e-10 * energy:
                 raise _resonance(omega)
-            if math.sqrt(error) <= _RESIDUAL * math.sqrt(energy) + _NOISE * math.sqrt(rounding):
-                if _NOISE * rounding > 1e-3 * energy:
-                    raise SolverError(
-                        f"At {in_words(omega)}, rounding hides the forces that the response "
-                        "depends on. The frequency is too low for a body so loosely held or so slender."
-                    )
+            done = math.sqrt(error) <= _RESIDUAL * math.sqrt(energy) + _NOISE * math.sqrt(rounding)
+            if done and _NOISE * rounding * max(1, sensitivity) > _BLURRED * energy:
+                if _NOISE**2 * rounding > _SETTLED**2 * energy:
+                    break
+                if not self._is_careful:
+                    self._take_care()
+                    return self._converged(omega, ahead)
+                # The residual is lost in rounding, but a correction shows what is left of the error.
+                done, before = before is not None and self._change(x, before) < _SETTLED, x
+            if done:
                 x = self.on_all_dofs(x)
                 power = dict(zip(self._operators, omega / 2 * factors.imag * works, strict=True))
                 power["supplied"] = omega / 2 * self._supplied(x, imbalance, load)
@@ -145,7 +161,29 @@ class Harmonic:
                 since = _PATIENCE + 1 - _PATIENCE * (self._at != omega)
             self._extend(right)
             since += 1
+        if _NOISE * rounding > _BLURRED * energy:
+            raise SolverError(
+                f"At {in_words(omega)}, rounding hides the forces that the response "
+                "depends on. The frequency is too low for a body so loosely held or so slender."
+            )
         raise SolverError(f"The response at {in_words(omega)} did not converge.")
+
+    def _take_care(self) -> None:
+        """Start anew with the energy's own form, which keeps the digits that a matrix rounds away."""
+        for name in self._products.keys() & (fields := stiffness_fields(self._system)).keys():
+            self._products[name] = partial(self._forces, fields[name])
+        self._is_careful = True
+        self._start()
+
+    def _forces(self, field: MaterialField, rows: NDArray) -> NDArray:
+        if np.iscomplexobj(rows):
+            return self._forces(field, rows.real) + 1j * self._forces(field, rows.imag)
+        found = [self._system.forms.forces(x, field)[self._live] for x in self.on_all_dofs(rows)]
+        return np.reshape(found, rows.shape)
+
+    def _change(self, x: Complex, before: Complex) -> float:
+        change, size = total(self._comm, np.abs([x - before, x]) ** 2 @ self._diagonals[1])
+        return math.sqrt(change / size)
 
     def _supplied(self, x: Complex, imbalance: Complex, load: Complex) -> float:
         """The imaginary part of the work of the loads, and of the reactions on the prescribed values."""

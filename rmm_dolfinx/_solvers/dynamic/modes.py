@@ -1,15 +1,22 @@
 """The natural frequencies of a part and its modes, from the stiffness and the mass."""
 
+from petsc4py import PETSc
+
 import numpy as np
 
 from ..._discretisation.constraints.null_modes import holds_constants, rigid_motions
 from ..._discretisation.operators import check_dynamics, constrained, operators, small_eigenvalue
 from ..._discretisation.regions import NEGLIGIBLE
 from ..._discretisation.system import System
-from ..._linalg.eigen import Pencil
+from ..._linalg.eigen import Incomplete, Pencil, nearest, ritz
 from ..._linalg.memory import require_memory
-from ..._support import Array, InputError, log
+from ..._linalg.sparse import products
+from ..._support import Array, InputError, SolverError, log
 from ..._support.parallel import total
+
+# Modes are corrected if the bound on their rounding is above this share of ω², until they change by less.
+_BLURRED, _POLISHED = 1e-3, 1e-6
+_MOST_MIXED, _MOST_STEPS = 100, 20
 
 
 def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array]:
@@ -30,15 +37,65 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
 
     log.info(f"finding {count} modes")
     small = small_eigenvalue(system)
-    found = Pencil(matrices["stiffness"], matrices["mass"], spaces.dim, small, of_u).modes(count, near)[1]
+    pencil = Pencil(matrices["stiffness"], matrices["mass"], spaces.dim, small, of_u)
+    rigid = heavy + sum(map(len, rigid_motions(spaces, constraints, system.parts)[1]))
+    try:
+        values, found = pencil.modes(count, near)
+    except Incomplete as error:
+        raise SolverError(f"{error} {_crowded(system)}") from None
+    # The rigid motions among the chosen modes. Near a target, only the corrected values can tell them.
+    still = 0 if near else rigid
+    if (pencil.noise(found) > _BLURRED * values)[still:].any():
+        lower = pencil.below(near**2 + pencil.noise(found).max()) if near else 0
+        values, found = _polished(system, pencil, matrices["mass"], min(count + lower, of_u), rigid)
+        still = int(nearest(values, (np.arange(len(values)) < rigid).astype(float), count, near)[1].sum())
+        found = nearest(values, found, count, near)[1]
     vectors = np.array([constraints.spread(each) for each in found])
     # The energy's own form takes the strains first, so it keeps the digits that the matrix rounds away.
     squares = np.array([2 * _energy(system, x) for x in vectors])
     order = np.argsort(squares, kind="stable")
     squares, vectors = squares[order], vectors[order]
-    rigid = squares[: heavy + sum(map(len, rigid_motions(spaces, constraints, system.parts)[1]))]
-    rigid[rigid < (1e-8 if near else 1e-4 if holds_constants(spaces) else np.inf) * small] = 0
+    zeros = squares[:still]
+    zeros[zeros < (1e-4 * small if holds_constants(spaces) else np.inf)] = 0
     return np.sqrt(squares), _signed(system, vectors)
+
+
+def _polished(system: System, pencil: Pencil, mass: PETSc.Mat, count: int, rigid: int) -> tuple[Array, Array]:
+    """The lowest modes of a body so slender that the rounding of its matrix mixes them.
+
+    All those that rounding can have mixed are corrected together, with the forces of the energy's own form.
+    """
+    constraints, comm = system.constraints, system.spaces.comm
+
+    def forces(rows: Array) -> Array:
+        found = (constraints.reduce(system.forces(constraints.spread(x))) for x in rows)
+        return np.array([each[constraints.free] for each in found])
+
+    log.info("correcting the modes for rounding")
+    values, vectors = pencil.modes(count)
+    shift = max(values[-1], 0) + 2 * pencil.noise(vectors).max()
+    if (size := max(pencil.below(2 * shift), count, rigid + 1)) <= count + _MOST_MIXED:
+        vectors, factor, before = pencil.modes(size)[1], pencil.factor(-shift), np.full(size, np.inf)
+        for _ in range(_MOST_STEPS):
+            values, vectors = (
+                each[:size] for each in ritz(comm, vectors, forces(vectors), products(mass, vectors))
+            )
+            if (np.abs(values - before) < _POLISHED * values)[rigid : max(count, rigid + 1)].all():
+                return values[:count], vectors[:count]
+            inertias, before = products(mass, vectors), values
+            changes = factor.solve_many(forces(vectors) - values[:, None] * inertias)
+            vectors = np.concatenate([vectors, changes - total(comm, changes @ inertias.T) @ vectors])
+    raise SolverError(
+        "Rounding hides the stiffness that the lowest modes depend on. The body is too slender, or its "
+        "stiffnesses differ by too many orders of magnitude."
+    )
+
+
+def _crowded(system: System) -> str:
+    advice = "Ask for fewer modes, or for those near another frequency."
+    if (system.regions.Lc[~system.regions.solid] > 0).all():
+        return advice
+    return f"They crowd at the limits of the branches when Lc = 0. {advice[:-1]}, or give Lc > 0."
 
 
 def _energy(system: System, x: Array) -> float:

@@ -32,6 +32,7 @@ type Pairs = tuple[Array, Complex]
 _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
 # Eigenvalues below this share of a typical one have that share's accuracy.
 _TINY, _ROUGH = 1e-5, 4e-4
+_FINEST = 1e-9
 _MOST_STEPS, _BATCH = 60, 16
 
 
@@ -41,20 +42,23 @@ class Bloch:
     Args:
         system: The cell, whose ties know their steps along the lattice.
         count: The number of bands.
+        tolerance: A relative error in omega that must not be exceeded, if it is below the usual one.
 
     Attributes:
+        shift: A value of ω² among those of the bands.
         error: The greatest estimated relative error in omega of those results of `omega` that are not rough.
     """
 
-    def __init__(self, system: System, count: int) -> None:
+    def __init__(self, system: System, count: int, tolerance: float = 1.0) -> None:
         check_dynamics(system)
+        self.system = system
         spaces, ties = system.spaces, system.constraints.u
         self._spaces, self._comm, self._count = spaces, spaces.comm, count
         self._small = small_eigenvalue(system)
         if count > (free := spaces.comm.allreduce(int(ties.free.sum()))):
             raise InputError(f"{count} bands were asked for, but this mesh has only {free}.")
         self._tracked, self.error = min(count + 2 + count // 4, free), 0.0
-        self._tolerance = _TOLERANCE[spaces.dim]
+        self._tolerance = min(_TOLERANCE[spaces.dim], max(tolerance, _FINEST))
         log.info("assembly")
         terms = operators(system)
         self._stiffness, self._mass = terms["stiffness"].value, terms["mass"].value
@@ -62,10 +66,10 @@ class Bloch:
         log.info("finding the modes at the centre of the zone")
         centre = np.zeros(spaces.dim)
         values, waves = self._exact(centre)
-        self._shift = max(values[-1] / 4, self._small)
+        self.shift = max(values[-1] / 4, self._small)
 
         log.info("factorisation")
-        self._shifted = combination((1, self._stiffness), (self._shift, self._mass))
+        self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
         self._weights = diagonal(self._shifted)
         self._substructure = Substructure(self._shifted, self._phases.inner, spaces.dim)
         self._free = Factor(self._shifted, spaces.dim)
@@ -119,11 +123,17 @@ class Bloch:
         square = self._comm.allreduce(complex(x @ products(self._mass, x[None])[0]))
         return self._roots(at[None], values[None])[0, band], x * np.exp(-0.5j * np.angle(square))
 
+    def waves(self, at: Array) -> tuple[Array, Complex]:
+        """The frequencies of the bands and of the next few, with their dofs as rows of unit mass."""
+        self.omega(at[None])
+        values, coefficients = self._reduced(at[None])[0]
+        return self._roots(at[None], values[None])[0], self._basis.combine(coefficients)
+
     def complete(self, at: Array) -> bool:
         """Whether a factorisation counts no band that the basis lacks here. If it does, they are added."""
         values = self._converged(at, self._tolerance)[0]
         level = (1 - 10 * self._tolerance) * values[self._count - 1]
-        if level < _TINY * self._shift:
+        if level < _TINY * self.shift:
             return True
         pencil, copies = self._pencil(at)
         if found := pencil.below(level) <= copies * np.count_nonzero(values < level):
@@ -135,7 +145,7 @@ class Bloch:
 
     def _roots(self, fractions: Array, values: Array) -> Array:
         at_rest = np.abs(fractions - np.rint(fractions)).max(axis=1, keepdims=True) < 1e-14
-        rigid = (np.arange(values.shape[1]) < self._spaces.components) | (values < 1e-4 * _TINY * self._shift)
+        rigid = (np.arange(values.shape[1]) < self._spaces.components) | (values < 1e-4 * _TINY * self.shift)
         return np.sqrt(np.where(at_rest & rigid, 0, np.maximum(values, 0)))
 
     def _pencil(self, at: Array) -> tuple[Pencil, int]:
@@ -149,7 +159,7 @@ class Bloch:
         return values, self._phases.untied(vectors, at)
 
     def _seed(self, values: Array, waves: Complex) -> None:
-        waves = waves / np.sqrt(self._tolerance * (np.abs(values) + _TINY * self._shift))[:, None]
+        waves = waves / np.sqrt(self._tolerance * (np.abs(values) + _TINY * self.shift))[:, None]
         forces = products(self._shifted, waves)
         self._extend((self._substructure.inside(forces), forces), waves[:, self._phases.leading])
 
@@ -167,14 +177,14 @@ class Bloch:
             vectors = (vectors / np.sqrt(inverses)).T[::-1]
             coefficients = np.zeros((self._tracked, len(self._basis) + 1), dtype=complex)
             coefficients[:, self._places] = vectors[:, :, None] * self._phases.factors(at)
-            found.append((1 / inverses[::-1] - self._shift, coefficients[:, :-1]))
+            found.append((1 / inverses[::-1] - self.shift, coefficients[:, :-1]))
         shares = self._comm.allgather(found)
         return [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
 
     def _scales(self, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
         shares = np.where(np.arange(self._tracked) < self._count, tolerance, _LOOSE)
-        return 1 / np.sqrt(shares * (np.abs(values) + _TINY * self._shift))
+        return 1 / np.sqrt(shares * (np.abs(values) + _TINY * self.shift))
 
     def _errors(self, fractions: Array, pairs: list[Pairs], tolerance: float) -> Array:
         """For each wave vector, the errors of its bands together, over the tolerance, from one mixture."""

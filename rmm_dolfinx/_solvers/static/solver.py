@@ -2,11 +2,11 @@
 
 from typing import Any, Literal, get_args
 
+from ..._discretisation.penalties import spreads
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
 from ..._linalg.krylov import Options, UserOptions
 from ..._linalg.memory import available_memory, collect_garbage, factor_cost
-from ..._model.tensors import principal_moduli
 from ..._support import InputError, Vector, log, suggestion
 from ..._support.communicators import require_communicators
 from .direct import Direct
@@ -108,10 +108,7 @@ class Solver:
 def _iterates_badly(system: System) -> bool:
     """Whether a material is so nearly incompressible, or so anisotropic, that a factorisation is quicker."""
     dim, dofs = system.spaces.dim, system.constraints.dofs
-    moduli = [
-        principal_moduli(C) for each in system.regions.moduli for C in (each.C_e, each.C_micro) if C.any()
-    ]
-    steps = 12 * max(each[-1] / each[0] for each in moduli) ** 0.5
+    steps = 12 * float(spreads(system.regions).max()) ** 0.5
     cost, factor = factor_cost(dim, dofs)
     return steps > cost and factor + system.spaces.footprint("matrix", dofs) < available_memory(
         system.spaces.comm

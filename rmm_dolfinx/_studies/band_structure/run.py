@@ -1,25 +1,101 @@
-"""A cell's band diagram: the path, and the gaps that hold throughout the Brillouin zone."""
+"""A cell's band diagram along a path, with its accuracy."""
 
 from collections.abc import Sequence
-from itertools import product
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from ..._diagnostics import locking
 from ..._diagnostics.waves import about_resolution
 from ..._discretisation.periodic_cell import PeriodicCell
-from ..._model.waves.gaps import climb
 from ..._model.waves.zone import Zone, polyline
+from ..._solvers.estimation.bands import BandErrors
 from ..._solvers.periodic.bloch import Bloch
-from ..._support import Array, SolverError, log
+from ..._support import Array, Notice, log
+from ..base.accuracy import Accuracy
+from ..base.goal import Goal
+from ..base.refinement import Step, excess_of, refine_until
 from ..base.result import Outcome
 from .result import BandStructure, BlochShape
+from .zone_search import checked_bands, symmetries
 
-# A mesh splits bands that touch by up to this share, and breaks a symmetry by as much.
-_MESH_ERROR = 2e-3
-# By dimension, the points along each side of the zone from which the search for a gap's edges starts.
-_GRID = {2: 12, 3: 6}
-# A wave vector with no symmetry of its own, in fractions of the zone's shortest basis.
-_ANYWHERE = np.array([0.37, 0.16, 0.07])
+
+class Diagram:
+    """The bands of a cell on one mesh. The path and the gaps wait until they are wanted.
+
+    Args:
+        unit_cell: The cell.
+        corners: Those of the path, as fractions. By default they follow from the symmetry.
+        steps: For each leg.
+        count: The bands of the diagram.
+        highest: The highest band that is wanted anywhere.
+        goal: The accuracy, if any is wanted.
+    """
+
+    def __init__(
+        self,
+        unit_cell: PeriodicCell,
+        corners: Array | None,
+        steps: int,
+        count: int,
+        highest: int,
+        goal: Goal | None,
+    ) -> None:
+        self.unit_cell, self.system, self._arguments = (
+            unit_cell,
+            unit_cell.system,
+            (corners, steps, count, highest, goal),
+        )
+        self._steps, self._count, self._goal = steps, count, goal or Goal(asked=False)
+        self.bloch = Bloch(self.system, highest, (self._goal.tolerance or 1) / 5)
+        self._zone = zone = Zone(unit_cell.lattice, unit_cell.periods)
+        if corners is None:
+            log.info("finding the cell's symmetry")
+            corners = zone.fractions(zone.path(self.group))
+        self.fractions = polyline(corners, steps)
+
+    @cached_property
+    def group(self) -> Array:
+        """The operations that leave the bands as they are."""
+        return symmetries(self.bloch, self._zone)
+
+    @cached_property
+    def bands(self) -> tuple[Array, Array, Array]:
+        """As `checked_bands` gives them."""
+        return checked_bands(
+            self.bloch, self._zone, self.fractions, self.fractions[:: self._steps], self._count
+        )
+
+    def converged(self, *, whole: bool = True) -> tuple["Diagram", Accuracy, list[Notice]]:
+        """Go on until the bands meet the goal: in the `whole` diagram, or at its `samples`."""
+        return refine_until(
+            self._goal,
+            self,
+            lambda found: found.estimate(whole=whole),
+            lambda *each: Diagram(self.unit_cell.remade(*each), *self._arguments),
+        )
+
+    @property
+    def samples(self) -> Array:
+        """The corners of the path, and its steps beside Γ, where the acoustic bands have their slope."""
+        at_rest = np.abs(self.fractions - np.rint(self.fractions)).max(axis=1) < 1e-14
+        beside = np.convolve(at_rest, [1, 1, 1])[1:-1] > 0
+        return self.fractions[beside | (np.arange(len(beside)) % self._steps == 0)]
+
+    def estimate(self, *, whole: bool) -> Step:
+        """A mesh that fails at the samples is spared the rest, unless each frequency must have its error."""
+        log.info("estimating the error")
+        estimator, goal = BandErrors(self.bloch), self._goal
+        errors = estimator.at(points := self.samples, self._count)
+        if whole and (goal.asked or excess_of(goal, errors, self.unit_cell.element) <= 1):
+            points, edges = (
+                self.fractions if goal.asked else points,
+                self.bands[2].reshape(-1, points.shape[1]),
+            )
+            errors = estimator.at(np.vstack([points, edges]), self._count)
+        assert errors.each is not None
+        return Step(replace(errors, each=errors.each[: len(points)]), {})
 
 
 def band_diagram(
@@ -28,103 +104,27 @@ def band_diagram(
     steps: int,
     count: int,
     shapes: Sequence[tuple[Array, int]],
+    goal: Goal | None,
 ) -> Outcome[BandStructure]:
-    """The bands along a path whose corners are fractions."""
-    bloch, zone = (
-        Bloch(unit_cell.system, max([count, *(band for _, band in shapes)])),
-        Zone(unit_cell.lattice),
-    )
-    if corners is None:
-        log.info("finding the cell's symmetry")
-        corners = zone.fractions(zone.path(symmetries(bloch, zone)))
-    fractions = polyline(corners, steps)
-    omega, gaps, places = checked_bands(bloch, zone, fractions, fractions[::steps], count)
-
+    """The bands along a path whose corners are fractions, with their accuracy if there is a goal."""
+    found = Diagram(unit_cell, corners, steps, count, max([count, *(band for _, band in shapes)]), goal)
+    found, accuracy, notices = found.converged() if goal else (found, None, _locking(found, count))
+    (omega, gaps, places), bloch = found.bands, found.bloch
     waves = [BlochShape(at, band, *bloch.wave(at, band - 1)) for at, band in shapes]
-    solver = {"basis": len(bloch), "error": bloch.error}
-    bands = BandStructure(unit_cell.system, zone, fractions, steps, omega, (gaps, places), waves, solver)
-    return bands, about_resolution(unit_cell.system, np.array([[0, omega.max()]]))
+    solver, zone = {"basis": len(bloch), "error": bloch.error}, Zone(unit_cell.lattice)
+    bands = BandStructure(
+        found.system, zone, found.fractions, steps, omega, (gaps, places), waves, solver, accuracy
+    )
+    if not goal:
+        notices += about_resolution(found.system, np.array([[0, omega.max()]]))
+    return bands, notices
 
 
-def checked_bands(
-    bloch: Bloch, zone: Zone, fractions: Array, corners: Array, count: int
-) -> tuple[Array, Array, Array]:
-    """The bands at some wave vectors, the complete gaps, and the fractions at which their edges lie.
-
-    At some corners and at the edges of the gaps, a factorisation confirms that no band is missing.
-    """
-    for _ in range(4):
-        omega = bloch.omega(fractions)[:, :count]
-        gaps, places = _gaps(bloch, zone, fractions, omega)
-        log.info("counting the bands")
-        points = np.concatenate([places.reshape(-1, zone.dim), corners])
-        # The centre was counted at the start, and points with the same bands need one count.
-        seen, chosen = [bloch.guess(0 * points[:1])[0]], []
-        for point, bands in zip(points, bloch.guess(points), strict=True):
-            if not any(np.allclose(bands, other, rtol=_MESH_ERROR, atol=0) for other in seen):
-                seen.append(bands)
-                chosen.append(point)
-        if all(bloch.complete(point) for point in chosen[: places[..., 0].size + 2**zone.dim]):
-            return omega, gaps, places
-    raise SolverError("The reduced basis did not find all the bands.")
-
-
-def symmetries(bloch: Bloch, zone: Zone) -> Array:
-    """The operations of the lattice that leave the bands as they are. The mesh need not have them."""
-    k = _ANYWHERE[: zone.dim] @ zone.basis
-    bands = bloch.omega(zone.fractions(k[None]), rough=True)
-
-    def holds(operation: Array) -> bool:
-        return np.allclose(
-            bloch.omega(zone.fractions(k[None] @ operation), rough=True), bands, _MESH_ERROR, 0
-        )
-
-    return zone.symmetries(holds)
-
-
-def _open(omega: Array) -> list[int]:
-    """The bands that stay below the next one."""
-    return np.flatnonzero(omega.max(axis=0)[:-1] < (1 - _MESH_ERROR) * omega.min(axis=0)[1:]).tolist()
-
-
-def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Array, Array]:
-    dim, n, count = zone.dim, _GRID[zone.dim], omega.shape[1]
-    gaps, places, basis = [], [], np.rint(zone.fractions(zone.basis))
-    if _open(omega):
-        log.info("searching the whole zone for the edges of the gaps")
-        indices = np.array(list(product(range(n), repeat=dim)))
-        # Time reversal gives −k the bands of k.
-        half, copy = np.unique(
-            np.minimum(np.arange(n**dim), np.ravel_multi_index((-indices % n).T, [n] * dim)),
-            return_inverse=True,
-        )
-        grid = ((indices + n // 2 - 1) % n - n // 2 + 1) / n @ basis
-        on_grid = bloch.omega(grid[half], rough=True)[copy, :count]
-        fractions, omega = np.concatenate([grid, fractions]), np.concatenate([on_grid, omega])
-
-    def edge(band: int, sign: int) -> tuple[float, Array]:
-        heights = sign * omega[:, band]
-        table = heights[: n**dim].reshape([n] * dim)
-        peaks = np.all([table >= np.roll(table, way, axis) for way in (1, -1) for axis in range(dim)], axis=0)
-        starts = [int(heights.argmax())]
-        for peak in sorted(np.flatnonzero(peaks).tolist(), key=lambda each: -heights[each]):
-            below = np.abs(heights[starts] - heights[peak]) / abs(heights[starts[0]])
-            starts += [peak] * bool(len(starts) < 3 and below[0] < 0.05 and below.min() > _MESH_ERROR)
-        tops = []
-        for start in fractions[starts]:
-
-            def height(moves: Array, start: Array = start) -> Array:
-                return sign * bloch.guess(start + moves @ basis)[:, band]
-
-            tops.append(
-                start + climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, _MESH_ERROR / 2)[0] @ basis
-            )
-        found = sign * bloch.omega(np.array(tops))[:, band]
-        return sign * max(found.max(), heights[n**dim :].max()), tops[found.argmax()]
-
-    for band in _open(omega):
-        (low, first), (high, second) = edge(band, 1), edge(band + 1, -1)
-        if low < (1 - _MESH_ERROR) * high:
-            gaps.append((low, high))
-            places.append((first, second))
-    return np.reshape(gaps, (-1, 2)), np.reshape(places, (-1, 2, dim))
+def _locking(found: Diagram, count: int) -> list[Notice]:
+    if not locking.is_possible(found.system):
+        return []
+    omega, x = found.bloch.waves(found.fractions[np.linalg.norm(found.fractions, axis=1).argmax()])
+    vectors = (x.real + x.imag)[:count][omega[:count] > 0]
+    return locking.unasked(
+        found.system, vectors, lambda: found.estimate(whole=False).found.greatest, "frequencies"
+    )

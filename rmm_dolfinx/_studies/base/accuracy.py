@@ -9,7 +9,8 @@ from ..._fields.evaluation import Fields
 from ..._output.files.folder import Report, write_file
 from ..._output.pictures.errors import draw_error
 from ..._output.pictures.figures import picture_path
-from ..._support import Array, PathLike
+from ..._solvers.estimation.errors import Errors
+from ..._support import PathLike
 
 
 class Accuracy:
@@ -17,15 +18,19 @@ class Accuracy:
 
     Attributes:
         error: |Π − Π_exact| over the energy. For macro moduli, the greatest relative error in the energy of
-            a mean strain.
-        steps: For each mesh, its "cells", "dofs" and "error", and its "energy" and "potential" or "C_macro".
+            a mean strain. For modes and bands, the greatest relative error of a frequency.
+        omega_errors: For modes and bands whose estimate was asked for, the relative error of each frequency,
+            in the shape of `omega`. Otherwise None.
+        steps: For each mesh, its "element", "cells", "dofs" and "error", and its "energy" and "potential",
+            its "C_macro", or the "omega" of its modes.
     """
 
     def __init__(
-        self, system: System, error: float, by_cell: Array, steps: Sequence[Mapping[str, Any]]
+        self, system: System, errors: Errors, steps: Sequence[Mapping[str, Any]], *, drawn: bool
     ) -> None:
-        self.error, self.steps, self._by_cell = error, tuple(steps), by_cell
-        self._mesh = Fields(system)
+        self.error, self.steps, self._by_cell = errors.greatest, tuple(steps), errors.by_cell
+        self.omega_errors = errors.each if drawn else None
+        self._mesh, self._is_drawn = Fields(system), drawn
 
     def __repr__(self) -> str:
         return f"<Accuracy with the estimated error {self.error:.2g}>"
@@ -39,8 +44,28 @@ class Accuracy:
         return [path.name]
 
 
-def add_accuracy(report: Report, accuracy: Accuracy | None) -> None:
-    """Add an estimate, if there is one, to the report of its result."""
-    if accuracy:
-        report.summary["accuracy"] = {"error": accuracy.error, "steps": accuracy.steps}
-        report.drawers.append(lambda folder: accuracy._draw(folder / "error.png"))
+def add_accuracy(report: Report, accuracy: Accuracy | None, study: str = "") -> None:
+    """Add an estimate, if there is one, to the report of its result, and to the entry of its study.
+
+    Of several studies the summary's own entry has the greatest error, and the steps of the last.
+    """
+    if not accuracy:
+        return
+    entry: dict[str, Any] = {"error": accuracy.error, "steps": accuracy.steps}
+    earlier = report.summary.get("accuracy", entry)["error"]
+    report.summary["accuracy"] = entry | {"error": max(earlier, accuracy.error)}
+    if study:
+        each = {} if accuracy.omega_errors is None else {"omega_errors": accuracy.omega_errors}
+        report.summary[study]["accuracy"] = entry | each
+    if accuracy._is_drawn:
+        name = f"{study}-error.png" if study in ("modes", "bands") else "error.png"
+        report.drawers.append(lambda folder: accuracy._draw(folder / name))
+
+
+def in_words(accuracy: Accuracy, subject: str) -> str:
+    """The printed sentence."""
+    last = accuracy.steps[-1]
+    return (
+        f"The estimated error of the {subject} is {100 * accuracy.error:.2g} % at most, with elements of "
+        f"order {last['element'][1]} and {last['dofs']:,} dofs."
+    )

@@ -1,7 +1,7 @@
 """Estimates of the error, and refinement until they are small enough."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from mpi4py import MPI
@@ -9,6 +9,8 @@ from mpi4py import MPI
 import numpy as np
 
 from ..._discretisation.constraints.boundary import selected
+from ..._discretisation.elements import Element
+from ..._discretisation.penalties import SPREAD
 from ..._discretisation.regions import Regions
 from ..._discretisation.system import System
 from ..._linalg.memory import available_memory, collect_garbage, collected
@@ -16,89 +18,118 @@ from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
 from ..._mesh.refinement.refining import refined
-from ..._model.arguments import positive, whole
 from ..._model.conditions.statement import Conditions, Statement
+from ..._solvers.estimation.errors import Errors
+from ..._solvers.estimation.richer import unseen_factor
 from ..._support import Array, Indices, InputError, Notice, SolverError, log, quiet
 from .accuracy import Accuracy
+from .goal import PROMISED, Goal
+from .totals import size_of
 
-MAX_DOFS = 2_000_000
-_MOST_STEPS, _FINEST = 60, 1e-12
+_MOST_STEPS = 60
 # A cell this small beside the body has nodes that rounding, or the matching of faces, cannot keep apart.
 _SMALLEST = 1e-9
 # The share of the error whose cells are refined in one step.
 _BULK = 0.7
+# An error that needs more than this share of the cells refined is better met by a higher order.
+_WIDESPREAD = 0.08
+# An estimate that cannot be relied on must stay this many times below the tolerance.
+_DISTRUST = 10
 
-
-@dataclass(frozen=True)
-class Goal:
-    """The error to refine to, if any, and the most dofs to spend on it."""
-
-    tolerance: float | None
-    max_dofs: int
-
-    @classmethod
-    def of(cls, estimate: bool, tolerance: float | None, max_dofs: int | None) -> "Goal | None":
-        """From the user's arguments. None if they ask for no estimate."""
-        if tolerance is None:
-            if max_dofs is not None:
-                raise InputError("max_dofs limits the refinement, which needs a tolerance.")
-            return cls(None, MAX_DOFS) if estimate else None
-        if not _FINEST <= positive("tolerance", tolerance) < 1:
-            raise InputError(
-                f"tolerance is a share of the energy, from {_FINEST:g} to below 1, not {tolerance:g}."
-            )
-        return cls(float(tolerance), MAX_DOFS if max_dofs is None else whole("max_dofs", max_dofs, 10**12))
+type Solve[R] = Callable[[Domain, Element, Regions, Conditions], R]
 
 
 class Step(NamedTuple):
-    """The relative error on one mesh, that of each local cell, and further figures to record."""
+    """What is known of the error on one mesh, with further figures to record."""
 
-    error: float
-    by_cell: Array
+    found: Errors
     figures: dict[str, Any]
 
 
 def refine_until[R](
-    goal: Goal, found: R, estimate: Callable[[R], Step], solve: Callable[[Domain, Regions, Conditions], R]
+    goal: Goal, found: R, estimate: Callable[[R], Step], solve: Solve[R]
 ) -> tuple[R, Accuracy, list[Notice]]:
     """From what was `found` on its `system`: the same on the last mesh, with its accuracy and warnings."""
 
-    def estimated(found: Any) -> tuple[R, System, Step]:
-        return found, found.system, collected(found.system.spaces.mesh.comm, lambda: estimate(found))
+    def estimated(found: Any) -> tuple[R, System, Errors, dict[str, Any]]:
+        return found, found.system, *collected(found.system.spaces.mesh.comm, lambda: estimate(found))
 
-    (found, system, step), steps, limit = estimated(found), [], ""
+    (found, system, errors, figures), steps, limit = estimated(found), [], ""
     while True:
-        spaces, dofs = system.spaces, system.constraints.dofs
-        steps.append({"cells": spaces.domain.num_cells, "dofs": dofs, "error": step.error} | step.figures)
-        log.info(f"{dofs:,} dofs: the estimated error is {step.error:.2g}")
-        if goal.tolerance is None or step.error <= goal.tolerance:
-            break
-        marked = _marked(spaces.comm, step.by_cell, min(_BULK, 1.45 - goal.tolerance / step.error))
-        finest = spaces.comm.allreduce(spaces.cell_sizes[marked].min(initial=np.inf), MPI.MIN)
-        if len(steps) == _MOST_STEPS or finest < _SMALLEST * spaces.body.diameter:
-            limit = "the cells at a singular point cannot shrink further"
+        spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
+        steps.append(size_of(system) | {"error": error} | figures)
+        log.info(f"{spaces.element.name}, {dofs:,} dofs: the estimated error is {error:.2g}")
+        if (excess := excess_of(goal, errors, spaces.element)) <= 1:
             break
         try:
-            if limit := _too_large(system, goal, 1 if spaces.element.simplex else 2**spaces.dim):
-                break
-            domain, regions, conditions = _finer(system, marked)
-            if limit := _too_large(system, goal, domain.num_cells / spaces.domain.num_cells):
+            if isinstance(better := _improved(goal, system, errors, excess, len(steps)), str):
+                limit = better
                 break
             with quiet():
-                found, system, step = estimated(solve(domain, regions, conditions))
-        except (InputError, SolverError) as error:
-            limit = f"the next mesh failed ({str(error).rstrip('.')})"
+                found, system, errors, figures = estimated(solve(*better))
+        except (InputError, SolverError) as failure:
+            limit = f"the next mesh failed ({str(failure).rstrip('.')})"
             break
         collect_garbage(spaces.mesh.comm)
-    notices = [*_left_out(system, len(steps) > 1)]
-    if limit:
-        text = (
-            f"Refinement stopped at an estimated error of {step.error:.2g}, above the tolerance "
-            f"{goal.tolerance:g}, because {limit}. The results are those of the last mesh, with {dofs:,} "
-            "dofs."
+    notices = [*_short_of(goal, errors, limit, dofs), *_left_out(system, len(steps) > 1)]
+    return found, Accuracy(system, errors, steps, drawn=goal.asked), notices
+
+
+def excess_of(goal: Goal, errors: Errors, element: Element) -> float:
+    """How many times too large the error is."""
+    if goal.tolerance is None:
+        return 0.0
+    margin = unseen_factor(element.order) if goal.promised else 1
+    return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
+
+
+def _improved(
+    goal: Goal, system: System, errors: Errors, excess: float, steps: int
+) -> tuple[Domain, Element, Regions, Conditions] | str:
+    """The next problem, of a higher order or on a finer mesh. Or else why there is none."""
+    spaces, element = system.spaces, system.spaces.element
+    if not goal.max_dofs:
+        return "a mesh with a fineness below 1 is kept as it is"
+    marked = _marked(spaces.comm, errors.by_cell, min(_BULK, 1.45 - 1 / excess))
+    widespread = spaces.comm.allreduce(len(marked)) > _WIDESPREAD * spaces.domain.num_cells
+    locks = errors.penalty > SPREAD and excess > 2
+    if widespread or locks or not element.simplex:
+        for order in range(
+            min(element.order + 1 + (locks and spaces.dim == 2), goal.highest_order), element.order, -1
+        ):
+            if not _too_large(system, goal, (order / element.order) ** spaces.dim):
+                return spaces.domain, element.of_order(order), system.regions, system.conditions
+    finest = spaces.comm.allreduce(spaces.cell_sizes[marked].min(initial=np.inf), MPI.MIN)
+    if steps == _MOST_STEPS or finest < _SMALLEST * spaces.body.diameter:
+        return "the cells at a singular point cannot shrink further"
+    if limit := _too_large(system, goal, 1 if element.simplex else 2**spaces.dim):
+        return limit
+    domain, regions, conditions = _finer(system, marked)
+    growth = domain.num_cells / spaces.domain.num_cells
+    return _too_large(system, goal, growth) or (domain, element, regions, conditions)
+
+
+def _short_of(goal: Goal, errors: Errors, limit: str, dofs: int) -> Iterator[Notice]:
+    if limit and goal.promised:
+        yield Notice(
+            "not-converged",
+            f"The cell's {errors.subject} may miss {100 * PROMISED:g} %: their estimated error is "
+            f"{100 * errors.greatest:.2g} %, with {dofs:,} dofs. Refinement stopped because {limit}.",
         )
-        notices.insert(0, Notice("refinement-stopped", text))
-    return found, Accuracy(system, step.error, step.by_cell, steps), notices
+    elif limit:
+        assert goal.tolerance
+        where = "above" if errors.greatest > goal.tolerance else "too near"
+        yield Notice(
+            "refinement-stopped",
+            f"Refinement stopped at an estimated error of {errors.greatest:.2g}, {where} the tolerance "
+            f"{goal.tolerance:g}, because {limit}. The results are those of the last mesh, with {dofs:,} "
+            "dofs.",
+        )
+    if errors.doubt and (limit or goal.asked):
+        yield Notice(
+            "estimate-unreliable",
+            f"The estimated error of {errors.greatest:.2g} may be far off: {errors.doubt}.",
+        )
 
 
 def _left_out(system: System, is_refined: bool) -> Iterator[Notice]:

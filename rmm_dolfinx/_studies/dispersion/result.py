@@ -9,13 +9,13 @@ import numpy as np
 
 from ..._mesh.geometry import place
 from ..._model.waves.frequencies import both
-from ..._model.waves.gaps import material_gaps
+from ..._model.waves.gaps import gap_name, material_gaps
 from ..._model.waves.plane_waves import PlaneWaves
 from ..._output.files.folder import Report
 from ..._output.files.tables import branch_columns
 from ..._output.pictures.spectra import Curves, draw_branches
 from ..._support import Array
-from ..base.printing import UNITS, gap_table, in_both_units
+from ..base.printing import COMPONENTS, UNITS, gap_table, in_both_units
 from ..base.result import Plotted, Printed, Spectrum
 
 
@@ -29,12 +29,12 @@ class Dispersion(Plotted, Spectrum):
         omega: The rising branches, (n, branches).
         kinds: For each of those, "pressure", "shear" or "micro" where symmetry separates them, or "mixed".
         cut_offs: The rising omega of the branches that are not acoustic, at k = 0.
-        gaps: The lowest and the highest omega of each complete gap, (gaps, 2).
+        gaps: The lowest and the highest omega of each complete gap, (gaps, 2). In 2D, for in-plane waves.
         highest: Above this omega no wave travels. It is infinite unless every branch flattens.
     """
 
     def __init__(self, waves: PlaneWaves, rays: Sequence[Array], comm: MPI.Comm) -> None:
-        self._comm, self._rays = comm, rays
+        self._comm, self._rays, self._dim = comm, rays, waves.dim
         self.gaps, self.highest = material_gaps(waves)
         self.wavevectors = np.concatenate(rays)
         self.omega, self.kinds = waves.omega(self.wavevectors), waves.kinds(self.wavevectors)
@@ -58,12 +58,12 @@ class Dispersion(Plotted, Spectrum):
         top = 1.05 * self.omega.max()
         if panels[0].joined and self.cut_offs.any():
             top = min(top, 1.6 * max(self.cut_offs.max(), self.gaps.max(initial=0)))
-        draw_branches(path, panels, self.gaps, top)
+        draw_branches(path, panels, self.gaps, top, self._dim)
 
     def _report(self, report: Report) -> None:
         entries = {"wavevectors": self.wavevectors} | both(self.omega) | both(self.cut_offs, "cut_offs")
         entries |= both(self.gaps, "gaps") | both(self.highest, "highest")
-        report.summary["dispersion"] = entries | {"kinds": self.kinds}
+        report.summary["dispersion"] = entries | {"kinds": self.kinds, "components": COMPONENTS[self._dim]}
         report.add_table("dispersion.csv", branch_columns(self.wavevectors, self.omega))
         report.add_figure("dispersion.png", self._draw)
 
@@ -73,6 +73,9 @@ class Dispersion(Plotted, Spectrum):
             starts = np.flatnonzero(np.diff(self.cut_offs, prepend=-np.inf) > 1e-9 * self.cut_offs)
             counts = zip(np.diff(starts, append=len(self.cut_offs)), self.cut_offs[starts], strict=True)
             yield [("cut-off", *UNITS), *((f"{n} ×", *in_both_units(omega)) for n, omega in counts)]
-        yield gap_table(self.gaps) or "\nNo complete band gap lies between the branches."
+        yield (
+            gap_table(self.gaps, self._dim)
+            or f"\nNo complete {gap_name(self._dim)} lies between the branches."
+        )
         if np.isfinite(self.highest):
             yield [("", *UNITS), ("no wave travels above", *in_both_units(self.highest))]

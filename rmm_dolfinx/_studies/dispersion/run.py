@@ -54,7 +54,9 @@ def _rays(waves: PlaneWaves) -> list[Array]:
     span, reach = waves.wavenumbers(), 1.0
     if span:
         cut_off = waves.omega(0 * units[:1]).max()
-        speeds = waves.omega(1e-3 * span[0] * units)[:, waves.dim - 1] / (1e-3 * span[0])
+        speeds = waves.omega(1e-3 * span[0] * units) / (1e-3 * span[0])
+        # With mu_c = 0 and Lc = 0, the spins of P stand still below the acoustic branches.
+        speeds = speeds[:, max(waves.dim - 1, int(speeds.any(axis=0).argmax()))]
         reach = 2 * cut_off / speeds.max() if cut_off else 3 * float(np.sqrt(span[0] * span[1]))
     rays: list[Array] = []
     seen: list[Array] = []

@@ -44,7 +44,7 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios]) ->
         row = list(page.subplots(1, count, squeeze=False)[0])
         if branches:
             axes, cell = row.pop(0), branches.cell
-            lay_out(axes, cell, branches.gaps, 1.05 * cell.omega.max())
+            lay_out(axes, cell, branches.gaps, 1.05 * cell.omega.max(), 2)
             axes.plot(cell.x, cell.omega, "k.", ms=3)[0].set_label("resolved cells")
             axes.plot(cell.x, branches.model, "C0", lw=1.2)
             axes.plot(cell.x, branches.cauchy, "C1--", lw=1)

@@ -1,6 +1,7 @@
 """Checks what a fit is asked for, runs it, and makes its material."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,14 @@ from ..._linalg.memory import footprint, require_memory
 from ..._model.arguments import positive, whole
 from ..._model.materials.material import Material, as_fitted
 from ..._model.tensors import symmetric_matrix
-from ..._model.waves.zone import Zone
-from ..._solvers.periodic.bloch import Bloch
-from ..._support import InputError, log, quiet, suggestion
-from ..band_structure.run import symmetries
+from ..._support import InputError, Matrix, Notice, log, quiet, suggestion
+from ..band_structure.run import Diagram
+from ..base.goal import Goal
 from ..base.result import Outcome
-from ..homogenisation.run import strained
+from ..homogenisation.run import checked_moduli
 from .result import Fit
 from .setting import Setting, checked_fixed
+from .specimens import worthwhile_dofs
 from .statics import SIZES, fit_statics
 from .waves import BANDS, fit_waves
 
@@ -32,6 +33,7 @@ def fit(
     upper: float | ArrayLike | None,
     fixed: Mapping[str, Any] | None,
     name: str,
+    goal: Goal | None,
 ) -> Outcome[Fit]:
     """The work of `UnitCell.fit`."""
     dim, comm = unit_cell.domain.dim, unit_cell.system.spaces.comm
@@ -49,9 +51,13 @@ def fit(
             )
         if sizes is not None or upper is not None:
             raise InputError("sizes and upper belong to the fit for statics.")
-        bloch = Bloch(unit_cell.system, BANDS + 1)
-        group = symmetries(bloch, Zone(unit_cell.lattice))
-        found = fit_waves(unit_cell, _setting(unit_cell, held, group), bloch)
+        unit_cell, C_macro, notices = _converged(unit_cell, goal)
+        diagram = Diagram(unit_cell, None, 15, BANDS + 1, BANDS + 1, goal)
+        if goal:
+            diagram, _, of_bands = diagram.converged(whole=False)
+            unit_cell, notices = diagram.unit_cell, notices + of_bands
+        setting = Setting.of(unit_cell.lattice, C_macro, unit_cell.density, held, diagram.group)
+        found = fit_waves(unit_cell, setting, diagram.bloch)
     else:
         if sizes is not None and not (np.ndim(sizes) == 1 and len(sizes)):
             raise InputError("sizes must be a list of whole numbers, such as [1, 2, 3].")
@@ -61,7 +67,12 @@ def fit(
         bound = symmetric_matrix("upper", upper) if np.ndim(upper) else 1.0 if upper is None else upper  # type: ignore[arg-type]
         if not isinstance(bound, np.ndarray):
             bound = np.inf if bound == np.inf else positive("upper", bound)
-        found = fit_statics(unit_cell, _setting(unit_cell, held, None), counts, bound)
+        goal = goal and replace(
+            goal, max_dofs=min(goal.max_dofs, worthwhile_dofs(unit_cell) // counts[-1] ** dim)
+        )
+        unit_cell, C_macro, notices = _converged(unit_cell, goal)
+        setting = Setting.of(unit_cell.lattice, C_macro, unit_cell.density, held, None)
+        found = fit_statics(unit_cell, setting, counts, bound)
     by_moduli = Material.cubic if "mu_star_macro" in found.keys else Material.isotropic
     make = Material if "C_macro" in found.keys else by_moduli
     shares = ", ".join(
@@ -69,13 +80,14 @@ def fit(
     )
     described = (
         f"{f'the cell of {name!r}' if name else 'a cell'}: the lattice {unit_cell.lattice.tolist()}, with "
-        f"{shares}, in {unit_cell.domain.num_cells:,} {unit_cell.domain.cell_type} cells"
+        f"{shares}, in {unit_cell.domain.num_cells:,} {unit_cell.domain.cell_type} cells of order "
+        f"{unit_cell.element.order}"
     )
-    return Fit(comm, purpose, as_fitted(make(**found.keys), dim, purpose), found, described), []
+    return Fit(comm, purpose, as_fitted(make(**found.keys), dim, purpose), found, described), notices
 
 
-def _setting(unit_cell: PeriodicCell, held: dict[str, Any], group: Any) -> Setting:
+def _converged(unit_cell: PeriodicCell, goal: Goal | None) -> tuple[PeriodicCell, Matrix, list[Notice]]:
     log.info("finding C_macro")
     with quiet():
-        C_macro = strained(unit_cell, "auto", None).C
-    return Setting.of(unit_cell.lattice, C_macro, unit_cell.density, held, group)
+        found, _, notices = checked_moduli(unit_cell, "auto", None, goal)
+    return found.unit_cell, found.C, notices

@@ -8,11 +8,11 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..._discretisation.elements import choose_element
+from ..._discretisation.elements import Element, choose_element
 from ..._discretisation.periodic_cell import PeriodicCell
 from ..._discretisation.regions import Materials, assign_materials
 from ..._discretisation.system import System
-from ..._linalg.memory import available_memory, footprint
+from ..._linalg.memory import available_memory
 from ..._mesh.body import Body
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.geometry import extent
@@ -38,18 +38,22 @@ _WORTH = {2: 1_500_000, 3: 1_200_000}
 
 def affordable(unit_cell: PeriodicCell, counts: Sequence[int]) -> bool:
     """Whether a resolved block is small enough for a comparison that the user has not asked for by name."""
-    dim, dofs = unit_cell.domain.dim, int(np.prod(counts)) * unit_cell.system.spaces.dofs
-    fits = footprint("solid", dim, dofs) <= available_memory(unit_cell.domain.mesh.comm)
-    return bool(fits and dofs <= _WORTH[dim])
+    return int(np.prod(counts)) * unit_cell.system.spaces.dofs <= worthwhile_dofs(unit_cell)
+
+
+def worthwhile_dofs(unit_cell: PeriodicCell) -> int:
+    """The most that such a block may have."""
+    spaces = unit_cell.system.spaces
+    return int(min(_WORTH[spaces.dim], available_memory(spaces.comm) / spaces.footprint("solid", 1)))
 
 
 def resolved(unit_cell: PeriodicCell, counts: Sequence[int], held: int) -> System:
     """A block of copies of the cell, with u prescribed on both ends of the first `held` lattice vectors."""
-    tile, regions = unit_cell.system.spaces.body, unit_cell.regions
+    tile, regions = unit_cell.system.spaces.body.as_made, unit_cell.regions
     solids = range(len(regions.given))
     groups = tuple(LocalGroup(None, n + 1, tile.dim, np.flatnonzero(regions.index == n)) for n in solids)
     domain = domain_of(tiled(replace(tile, groups=groups), counts, unit_cell.lattice))
-    return _system(domain, list(enumerate(regions.given, 1)), list(SIDES[: 2 * held]))
+    return _system(domain, list(enumerate(regions.given, 1)), list(SIDES[: 2 * held]), unit_cell.element)
 
 
 def modelled(edges: Matrix, cells: Sequence[int], matter: Materials, held: int, comm: MPI.Comm) -> System:
@@ -72,8 +76,8 @@ def with_matter(system: System, matter: Materials) -> System:
     return System(system.forms, regions, system.conditions, system.constraints.boundary, system.loads)
 
 
-def _system(domain: Domain, matter: Materials, on: object) -> System:
-    element = choose_element(None, domain.cell_type, domain.dim)
+def _system(domain: Domain, matter: Materials, on: object, element: Element | None = None) -> System:
+    element = element or choose_element(None, domain.cell_type, domain.dim)
     return System.of(
         domain, element, assign_materials(domain, matter), labelled([Displacement(on, [0] * domain.dim)])
     )

@@ -21,7 +21,7 @@ from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.periodic.bloch import Bloch
 from ..._support import Array, Matrix, log, quiet
 from ..._support.parallel import shared_errors
-from ..band_structure.run import checked_bands
+from ..band_structure.zone_search import checked_bands
 from .families import Parameters
 from .plot import Branches, Ratios
 from .result import Findings, FitComparison, over_resolved

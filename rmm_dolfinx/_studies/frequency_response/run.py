@@ -7,14 +7,14 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._diagnostics import locking
+from ..._diagnostics import locking, nodal_locking
 from ..._diagnostics.waves import about_part
 from ..._discretisation.operators import check_dynamics
 from ..._discretisation.system import System
 from ..._linalg.memory import require_memory
 from ..._linalg.reduced_basis import Basis
 from ..._solvers.dynamic.harmonic import Harmonic
-from ..._support import Array, InputError, about
+from ..._support import Array, InputError, Notice, about, quiet
 from ..._support.parallel import anywhere, total
 from ..base.result import Outcome
 from ..base.totals import Reaction, reactions
@@ -40,8 +40,22 @@ def harmonic_response(
 
     stretches, totals = _swept(system, omega)
     notices = [*about_part(system, np.column_stack([omega, omega]))]
-    notices += locking.in_waves(system, lambda other: _swept(other, omega[:1])[1].peak, totals.peak[:1])
+    notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1])[1].peak, totals.peak[:1])
+    notices += _about_locking(system, omega, stretches, totals.peak)
     return FrequencyResponse(system, omega, stretches, totals, probes, shown), notices
+
+
+def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks: Array) -> list[Notice]:
+    """Near a resonance any error is magnified, so the middle one of three frequencies counts."""
+    some = np.unique([0, len(omega) // 2, len(omega) - 1])
+
+    def error() -> float:
+        with quiet():
+            better = _swept(system.with_element(system.spaces.element.richer), omega[some])[1].peak
+        return float(np.median(np.abs(peaks[some] - better) / np.minimum(peaks[some], better)))
+
+    ends = np.array([stretches[n].coefficients[n] @ stretches[n].vectors for n in (0, -1)])
+    return locking.unasked(system, ends.real + ends.imag, error, "amplitudes")
 
 
 def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:

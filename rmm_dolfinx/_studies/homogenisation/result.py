@@ -12,7 +12,7 @@ from ..._model.materials.symmetry import classify, engineering_constants, young_
 from ..._model.tensors import VOIGT
 from ..._output.files.folder import Report
 from ..._support import Array, Matrix, Notice
-from ..base.accuracy import Accuracy, add_accuracy
+from ..base.accuracy import Accuracy, add_accuracy, in_words
 from ..base.result import Plotted, Printed
 from ..base.wave import ShapesResult
 from .plot import draw_cell, draw_young
@@ -41,10 +41,10 @@ class MacroModuli(ShapesResult, Plotted):
         symmetry: The highest class that C_macro has to within 0.2 %, such as "isotropic" or "cubic".
         moduli: C_macro as keywords of a `Material`, with the `rotation` that a cubic one may need.
         engineering: "E_x", "G_xy", "nu_xy" and so on. In 2D they are those of the plane.
-        voigt: The upper bound on C_macro: the mean stiffness.
+        voigt: The mean stiffness, which bounds the energy of every strain from above, but not λ or C12.
         reuss: The lower bound, which is zero if there are voids.
         solver: As in a `Solution`.
-        accuracy: As in a `Solution`. The true moduli are lower.
+        accuracy: As in a `Solution`. A cell from shapes always has it. The true moduli are lower.
     """
 
     def __init__(self, found: Strained, accuracy: Accuracy | None) -> None:
@@ -85,7 +85,7 @@ class MacroModuli(ShapesResult, Plotted):
         }
         density = {} if self.density is None else {"density": self.density}
         report.summary |= self._size | {"C_macro": self.C_macro} | density | {"homogenise": entries}
-        add_accuracy(report, self.accuracy)
+        add_accuracy(report, self.accuracy, "homogenise")
         report.add_figure("young.png", self._draw)
         report.drawers.append(partial(draw_cell, self._fields, self._labels))
         shapes = [
@@ -94,22 +94,35 @@ class MacroModuli(ShapesResult, Plotted):
         ]
         self._add_shapes(report, shapes, "strain", "strains")
 
+    def _with_bulk(self, C: Matrix) -> dict[str, float]:
+        """The moduli of the class, with the bulk modulus, which has the bounds that λ lacks."""
+        moduli = self._class.moduli(C)
+        if "lambda" in moduli:
+            moduli["bulk"] = moduli["lambda"] + 2 * moduli["mu"] / self._domain.dim
+        return moduli
+
     def _printed(self) -> Printed:
         yield f"\nC_macro is {self.symmetry}, to within 0.2 %."
-        own, voigt, reuss = (self._class.moduli(C) for C in (self.C_macro, self.voigt, self.reuss))
+        own, *bounds = (self._with_bulk(C) for C in (self.C_macro, self.voigt, self.reuss))
         largest = max(map(abs, own.values()))
         rows = [
-            (key if key[0] == "C" else f"{key}_macro", *(f"{each[key]:.6g}" for each in (own, voigt, reuss)))
+            (key if key[0] == "C" else f"{key}_macro", f"{own[key]:.6g}", *_shown(key, bounds))
             for key in own
             if abs(own[key]) > 1e-4 * largest or key[0] != "C"
         ]
         rows += [] if self.density is None else [("density", f"{self.density:.6g}", "", "")]
         yield [("modulus", "cell", "Voigt bound", "Reuss bound"), *rows]
         if self.accuracy:
-            yield f"The mesh makes the moduli too stiff by an estimated {self.accuracy.error:.1e} of them."
+            yield in_words(self.accuracy, "moduli")
         if (rotation := self._class.rotation) is not None:
             yield f"These are in the cell's own axes: rotation = {np.round(rotation, 4).tolist()}"
         yield [("in x, y and z", ""), *((key, f"{value:.6g}") for key, value in self.engineering.items())]
+
+
+def _shown(key: str, bounds: list[dict[str, float]]) -> list[str]:
+    """Voigt's and Reuss's means bound only a modulus that is the energy of some strain."""
+    is_energy = key[1] == key[2] if key[0] == "C" else key != "lambda"
+    return [f"{each[key]:.6g}" * is_energy for each in bounds]
 
 
 def _title(strain: Matrix) -> str:

@@ -1,21 +1,22 @@
 """The macro moduli: the energy of the cell under each mean strain, with a periodic fluctuation."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
+from ..._diagnostics import locking
 from ..._discretisation.periodic_cell import PeriodicCell
-from ..._discretisation.regions import Regions
 from ..._linalg.krylov import Options
-from ..._mesh.domain import Domain
 from ..._mesh.geometry import place
 from ..._model.tensors import VOIGT
+from ..._solvers.estimation.static import moduli_error
 from ..._solvers.static.equilibrium import State, equilibrium
-from ..._solvers.static.error_estimator import ErrorEstimator
 from ..._solvers.static.solver import Solver
-from ..._support import Array, Matrix, Notice, Vector, log
+from ..._support import Notice, log
 from ..._support.parallel import total
-from ..base.refinement import Goal, Step, refine_until
+from ..base.accuracy import Accuracy
+from ..base.goal import Goal
+from ..base.refinement import Step, refine_until
 from ..base.result import Outcome
 from .result import MacroModuli, Strained
 
@@ -45,36 +46,28 @@ def homogenised(
     unit_cell: PeriodicCell, method: str, options: Options | None, goal: Goal | None
 ) -> Outcome[MacroModuli]:
     """The result, with its accuracy if there is a goal."""
-
-    def solve(domain: Domain, regions: Regions, _: object) -> Strained:
-        return strained(PeriodicCell(domain, regions, unit_cell.lattice), method, options)
-
-    found = strained(unit_cell, method, options)
-    found, accuracy, notices = refine_until(goal, found, _estimate, solve) if goal else (found, None, [])
+    found, accuracy, notices = checked_moduli(unit_cell, method, options, goal)
     return MacroModuli(found, accuracy), [*found.notices, *notices]
 
 
+def checked_moduli(
+    unit_cell: PeriodicCell, method: str, options: Options | None, goal: Goal | None
+) -> tuple[Strained, Accuracy | None, list[Notice]]:
+    """Those that meet a goal. Without one, those of the mesh as it is, which is checked for locking."""
+    found = strained(unit_cell, method, options)
+    if goal:
+        return refine_until(
+            goal, found, _estimate, lambda *each: strained(unit_cell.remade(*each), method, options)
+        )
+    return (
+        found,
+        None,
+        locking.unasked(found.system, found.vectors, lambda: _estimate(found).found.greatest, "moduli"),
+    )
+
+
 def _estimate(found: Strained) -> Step:
-    """The greatest relative error in the energy of any mean strain, and its place."""
-    system, estimator = found.system, ErrorEstimator(found.system)
-
-    def gram(forces: Callable[[Vector], Vector], vectors: Array) -> Matrix:
-        return total(system.spaces.comm, [vectors @ forces(x) for x in vectors])
-
-    # These combinations of the strains have the energy 1, and none has a mutual energy with another.
-    states = np.sqrt(2) * np.linalg.solve(
-        np.linalg.cholesky(gram(system.forces, found.vectors)), found.vectors
-    )
-    estimates = [estimator.estimate(State(x, [], x, 0.0), lifted=False) for x in states]
-    mutual = gram(estimator.forces, np.array([each.correction for each in estimates]))
-    scales = np.sqrt(
-        [abs(each.error) / (own or 1) for each, own in zip(estimates, np.diag(mutual), strict=True)]
-    )
-    error = float(np.linalg.eigvalsh(scales[:, None] * mutual * scales)[-1])
-    by_cell = np.sum([each.by_cell for each in estimates], axis=0)
-    return Step(
-        error, by_cell * error / (system.spaces.comm.allreduce(by_cell.sum()) or 1), {"C_macro": found.C}
-    )
+    return Step(moduli_error(found.system, found.vectors), {"C_macro": found.C})
 
 
 def about_mechanism(unit_cell: PeriodicCell) -> Iterator[Notice]:

@@ -1,3 +1,3 @@
 """Natural frequencies and modes."""
 
-FILES = ("modes.csv", "mode-#.pvtu", "modes.png", "modes-#.png")
+FILES = ("modes.csv", "mode-#.pvtu", "modes.png", "modes-#.png", "modes-error.png")

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from functools import partial
 from operator import index
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +15,7 @@ from ..._output.files.folder import Report, write_file
 from ..._output.pictures.figures import picture_path
 from ..._output.pictures.shapes import PER_PAGE, Shape, draw_page
 from ..._support import Array, PathLike
+from ..base.accuracy import Accuracy, add_accuracy
 from ..base.printing import UNITS, in_both_units
 from ..base.result import Printed, Spectrum
 from ..base.wave import ShapesResult, Wave, titled
@@ -24,10 +26,19 @@ class Modes(ShapesResult, Spectrum):
 
     Attributes:
         omega: The rising natural frequencies, in radians per time. Repeated ones are repeated.
+        accuracy: The estimated `error`, the `omega_errors` and the `steps`, if they were asked for.
     """
 
-    def __init__(self, system: System, omega: NDArray, vectors: NDArray, probes: Mapping[str, Array]) -> None:
+    def __init__(
+        self,
+        system: System,
+        omega: NDArray,
+        vectors: NDArray,
+        probes: Mapping[str, Array],
+        accuracy: Accuracy | None = None,
+    ) -> None:
         self.omega, self._vectors, self._probes = omega, vectors, probes
+        self.accuracy = accuracy
         super().__init__(system)
 
     def __len__(self) -> int:
@@ -58,8 +69,17 @@ class Modes(ShapesResult, Spectrum):
     def _report(self, report: Report) -> None:
         probes = {name: {"points": points, "u": self.u(points)} for name, points in self._probes.items()}
         report.summary |= self._size | {"modes": both(self.omega) | {"probes": probes}}
-        report.add_table("modes.csv", {"mode": np.arange(len(self)) + 1} | both(self.omega))
+        add_accuracy(report, self.accuracy, "modes")
+        errors: dict[str, Any] = {"error": self.accuracy.omega_errors} if self.accuracy else {}
+        report.add_table("modes.csv", {"mode": np.arange(len(self)) + 1} | both(self.omega) | errors)
         self._add_shapes(report, self._shapes(), "mode", "modes")
 
     def _printed(self) -> Printed:
-        yield [("mode", *UNITS), *((str(n), *in_both_units(omega)) for n, omega in enumerate(self.omega, 1))]
+        rows: list[tuple[str, ...]] = [
+            ("mode", *UNITS),
+            *((str(n), *in_both_units(omega)) for n, omega in enumerate(self.omega, 1)),
+        ]
+        if self.accuracy and (errors := self.accuracy.omega_errors) is not None:
+            column = ["estimated error", *(f"{100 * each:.2g} %" for each in errors)]
+            rows = [(*row, each) for row, each in zip(rows, column, strict=True)]
+        yield rows

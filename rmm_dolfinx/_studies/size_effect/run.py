@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._diagnostics import locking, statics
+from ..._diagnostics import locking, nodal_locking, statics
 from ..._discretisation.system import System
 from ..._linalg.krylov import Options
 from ..._model.materials.material import checked_length
@@ -39,7 +39,8 @@ def size_effect(
             if length in distinct[: 1 + (distinct[0] == 0)]:
                 found += statics.about_layers(system, state, energy)
             if length == distinct[-1]:
-                found += locking.in_statics(system, energy, state.noise)
+                found += nodal_locking.in_statics(system, energy, state.noise)
+                found += locking.in_statics(system, state, energy)
     found += solver.options.notices()
     limits: dict[str, Any] = {"macro": None, "micro": None}
     if bounds and given.has_body_moment:

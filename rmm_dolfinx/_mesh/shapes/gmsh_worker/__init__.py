@@ -7,6 +7,8 @@ only this file, for what both sides must agree on.
 
 # The exit status for input that cannot be meshed. The last line of stderr says why.
 REFUSED = 3
+# The same if gmsh, or a library that it needs, does not load.
+MISSING = 4
 # Starts a line of stdout that is a warning for the user.
 NOTICE = "notice: "
 # The regions of a cell. Inclusions count from 1.

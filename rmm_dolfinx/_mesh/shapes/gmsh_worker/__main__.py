@@ -4,15 +4,21 @@ import json
 import sys
 from importlib import import_module
 
-import gmsh
-
-from . import REFUSED, Refusal
+from . import MISSING, REFUSED, Refusal
 
 _HOMES = {"annulus": ".rings", "cylinder": ".rings", "cell": ".periodic"}
 
 if __name__ == "__main__":
     path, shape, options = json.load(sys.stdin)
-    gmsh.initialize(readConfigFiles=False)
+    try:
+        import gmsh
+
+        gmsh.initialize(readConfigFiles=False)
+        make = getattr(import_module(_HOMES[shape], __package__), shape)
+    # Without its own library, gmsh imports, and then lacks every function.
+    except (ImportError, OSError, AttributeError) as error:
+        print(" ".join(str(error).split()), file=sys.stderr)
+        sys.exit(MISSING)
     for option, value in {
         "General.Terminal": 0,
         "General.NumThreads": 1,
@@ -23,7 +29,7 @@ if __name__ == "__main__":
     }.items():
         gmsh.option.setNumber(option, value)
     try:
-        getattr(import_module(_HOMES[shape], __package__), shape)(**options)
+        make(**options)
     except Refusal as refusal:
         print(refusal, file=sys.stderr)
         sys.exit(REFUSED)

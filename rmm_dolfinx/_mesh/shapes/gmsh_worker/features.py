@@ -87,7 +87,8 @@ def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list
         return [
             "sharp-edges "
             f"The cell has sharp re-entrant edges, as at {layout.place(x[kinks.argmax()])}. In 3D they can "
-            "leave it 1 to 2 % too stiff at a fineness of 1. Compare the results of two values of fineness."
+            "leave a part that is made of it 1 to 2 % too stiff at a fineness of 1. Ask for an estimate "
+            "of the error."
         ]
     return []
 

@@ -3,6 +3,8 @@
 import io
 import math
 import struct
+import zlib
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,6 +16,7 @@ from ...._support import InputError, Local, Mask, suggestion
 MAX_PIXELS = 8_000_000
 
 _PNG, _NPY = b"\x89PNG\r\n\x1a\n", b"\x93NUMPY"
+_REMARKS = (b"tEXt", b"zTXt", b"iTXt", b"iCCP")
 _LUMA = (0.299, 0.587, 0.114)
 # Pillow keeps only the upper byte of a 16-bit channel, except in plain grey. Told that the channels are laid
 # out like this, by PNG's type of colour, it gives the lower byte, in these channels.
@@ -62,9 +65,29 @@ def read_pixels(path: Path, dim: int, fineness: int) -> Pixels:
     width, height, bits, colour_type = struct.unpack(">IIBB", head[16:])
     _require_size((width, height), dim, fineness)
     try:
-        return _picture(path.read_bytes(), bits, colour_type)
+        chunks = _checked_chunks(path.read_bytes())
+        with suppress(ValueError):
+            return _picture(b"".join([_PNG, *chunks]), bits, colour_type)
+        # Pillow refuses a text or a colour profile that unpacks to a megabyte.
+        plain = [each for each in chunks if each[4:8] not in _REMARKS]
+        return _picture(b"".join([_PNG, *plain]), bits, colour_type)
+    except InputError:
+        raise
     except (OSError, SyntaxError, ValueError, struct.error):
         raise InputError("the picture is cut short or damaged.") from None
+
+
+def _checked_chunks(data: bytes) -> list[bytes]:
+    """Pillow decodes pixels without a look at their checksum, and so may give another picture."""
+    chunks, start = [], len(_PNG)
+    while start + 8 <= len(data) and data[start + 4 : start + 8] != b"IEND":
+        length = 12 + int.from_bytes(data[start : start + 4])
+        chunks.append(chunk := data[start : (start := start + length)])
+        if len(chunk) < length:
+            raise InputError("the picture is cut short or damaged.")
+        if zlib.crc32(chunk[4:-4]) != int.from_bytes(chunk[-4:]):
+            raise InputError("the picture is damaged: a checksum does not match. Save or copy it again.")
+    return [*chunks, data[start:]]
 
 
 def _require_size(shape: tuple[int, ...], dim: int, fineness: int) -> None:

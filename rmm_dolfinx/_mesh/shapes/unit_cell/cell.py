@@ -8,7 +8,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._support import Array, InputError, about
+from ...._support import Array, InputError, Notice, about
 from ... import arguments
 from ...building.distribution import distribute
 from ...domain import Domain, domain_of
@@ -49,7 +49,8 @@ def cell(
         lattice: Instead of `size`, the edges of a skew cell, as rows.
         holes: Shapes that are cut out.
         inclusions: Shapes that become regions of their own.
-        fineness: Divides the size of every cell of the mesh. At least 0.25.
+        fineness: Divides the size of every cell of the mesh. At least 0.25. From 1 on, a `UnitCell` refines
+            the mesh until its results are within 0.2 %. Below, it only warns if they are not.
         comm: The ranks that share the mesh.
 
     Raises:
@@ -87,16 +88,21 @@ def cell(
         "unit": unit,
     }
 
+    sharp: list[Notice] = []
+
     def generate() -> RawMesh:
         raw = _attempts(options, _TILTS if surfaces else _TILTS[:1])
         fractions = raw.points[:, :dim] @ np.linalg.inv(np.array(options["lattice"]))
         whole = np.rint(fractions)
         raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ edges
+        sharp.extend(each for each in raw.notices if each.code == "sharp-edges")
+        raw.notices = [each for each in raw.notices if each not in sharp]
         return raw
 
     corner = np.zeros(dim)
     body = distribute(comm, generate)
-    return domain_of(replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None])))
+    body = replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None]))
+    return domain_of(replace(body, fineness=fineness, for_parts=tuple(comm.bcast(sharp))))
 
 
 def _attempts(options: Mapping[str, object], tilts: Sequence[float]) -> RawMesh:

@@ -1,0 +1,31 @@
+"""Where some strains are far stiffer than others, which makes elements lock and iterations slow."""
+
+import numpy as np
+
+from .._mesh.geometry import cell_vertices
+from .._model.tensors import principal_moduli
+from .._support import Array
+from .regions import Regions
+from .spaces import Spaces
+
+# From this spread, that of ν = 0.48, or from this aspect ratio, a quadratic element may lock.
+SPREAD, ASPECT = 24.0, 5.0
+
+
+def spreads(regions: Regions) -> Array:
+    """For each material, its stiffest principal modulus over its softest: about 1/(1 − 2ν)."""
+    moduli = [[principal_moduli(C) for C in (each.C_e, each.C_micro) if C.any()] for each in regions.moduli]
+    return np.array([max(each[-1] / each[0] for each in some) for some in moduli])
+
+
+def aspects(spaces: Spaces) -> Array:
+    """For each local cell, its length over its thickness. A regular simplex and a cube have 1."""
+    squares = np.linalg.eigvalsh(second_moments(spaces))
+    return np.sqrt(squares[:, -1] / np.maximum(squares[:, 0], 1e-16 * squares[:, -1]))
+
+
+def second_moments(spaces: Spaces) -> Array:
+    """Those of each local cell's vertices, whose first principal axis lies across a thin cell."""
+    arms = cell_vertices(spaces.mesh)
+    arms = arms - arms.mean(axis=1, keepdims=True)
+    return arms.swapaxes(1, 2) @ arms

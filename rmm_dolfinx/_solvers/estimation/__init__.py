@@ -1,0 +1,1 @@
+"""Estimates of the error of the mesh, from the space of one order more."""

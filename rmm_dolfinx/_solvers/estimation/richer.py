@@ -1,0 +1,140 @@
+"""The space of one order more, in which all estimates of the error are made, and what it cannot show.
+
+Where the solution goes as r^α, the step from order p to p + 1 leaves the share ρ = (p/(p + 2))^2α of the
+error. So the whole error is 1/(1 − ρ) times the part that is seen: once if the solution is smooth, and
+(p + 2)/2 times at the tip of a crack, where α = 1/2. Estimates take the geometric mean of these two.
+A stronger singularity shows by a correction that is not small beside the solution around a vertex.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import dolfinx
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
+from ..._discretisation.elements import lagrange
+from ..._discretisation.penalties import ASPECT, SPREAD, aspects, spreads
+from ..._discretisation.system import System
+from ..._discretisation.transfers import transfer
+from ..._linalg.memory import available_memory, factor_cost
+from ..._linalg.sparse import products
+from ..._support import Array, Mask, Vector
+from ..._support.parallel import total
+
+# Order p resolves a vertex down to this share of a cell, over (p + 1)². For tensor cells and for simplices.
+_RESOLVED = (0.75, 1.25)
+# Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on.
+_LEAST_EXPONENT, _TOO_SINGULAR = 0.1, 0.2
+
+
+class Extrapolated(NamedTuple):
+    """For each local cell: the error that the richer space shows, the whole one, and its doubtful part."""
+
+    seen: Array
+    whole: Array
+    singular: Array
+
+
+class Richer:
+    """The richer system, set up once for any number of solutions.
+
+    Attributes:
+        base: The system whose error is wanted.
+        system: The richer one, on the same cells.
+        stiffness: Gives its products.
+    """
+
+    def __init__(self, base: System) -> None:
+        self.base, spaces = base, base.spaces
+        self.system = rich = base.with_element(spaces.element.richer)
+        self.stiffness = MatrixFreeStiffness(rich.spaces, rich.regions)
+        self.to_u = transfer(spaces.comm, spaces.scalar, rich.spaces.scalar)
+        self._to_row = spaces.row and transfer(spaces.comm, spaces.row, rich.spaces.row)
+        self._spreads, self._aspects = spreads(base.regions)[base.regions.index], aspects(spaces)
+
+    def raised(self, x: NDArray) -> NDArray:
+        """The same real or complex fields in the richer space."""
+        spaces = self.base.spaces
+        u = products(self.to_u, spaces.displacements(x).T).T
+        return np.concatenate(
+            [u.ravel(), *(products(self._to_row, x[None, at])[0] for at in spaces.slices[1:])]
+        )
+
+    def forces(self, x: Vector) -> Vector:
+        """The richer stiffness times a vector."""
+        return self.stiffness.forces(x, self.system.field)
+
+    def energies(self, x: NDArray) -> Array:
+        """That of a real or complex vector in each local cell."""
+        parts = (x.real, x.imag) if np.iscomplexobj(x) else (x,)
+        return np.maximum(sum(self.stiffness.energies(each, self.system.true_field) for each in parts), 0)
+
+    def penalty(self, energies: Array) -> float:
+        """How much stiffer some strains are than others, in the mean over these energies of the cells."""
+        weighted = energies @ np.maximum(self._spreads, self._aspects**2)
+        weighted, whole = total(self.base.spaces.comm, np.array([weighted, energies.sum()]))
+        return float(weighted / whole) if whole else 1.0
+
+    def extrapolated(self, of_change: Array, of_x: Array) -> Extrapolated:
+        """From the energies of a correction and of its solution in each local cell."""
+        element = self.base.spaces.element
+        p, alpha = element.order, np.geomspace(2, _LEAST_EXPONENT, 60)
+        rho, hidden = (p / (p + 2)) ** (2 * alpha), (_RESOLVED[element.simplex] / (p + 1) ** 2) ** (2 * alpha)
+        changes, wholes = self._around(np.column_stack([of_change, of_x])).transpose(2, 0, 1)
+        shares = np.divide(changes, wholes, out=np.zeros_like(wholes), where=wholes > 0) * self._telling
+        exponents = np.interp(shares.max(axis=1), hidden * (1 - rho) / (1 - hidden), alpha)
+        exponents = np.minimum(exponents, np.where(self.base.loads.narrow_cells, _TOO_SINGULAR, np.inf))
+        factors = np.maximum(1 / (1 - (p / (p + 2)) ** (2 * exponents)), unseen_factor(p))
+        return Extrapolated(
+            of_change, factors * of_change, factors * of_change * (exponents <= _TOO_SINGULAR)
+        )
+
+    @cached_property
+    def _telling(self) -> Mask:
+        """For each vertex of each cell, whether a large correction means a singularity.
+
+        Where elements lock it means that instead, unless materials meet. First-order ones lock easily.
+        """
+        easier = 4 if self.base.spaces.element.order == 1 else 1
+        locks = (easier * self._spreads > SPREAD) | (easier * self._aspects**2 > ASPECT**2)
+        index = self.base.regions.index
+        locking, count, first, second = self._around(
+            np.column_stack([locks, 1 + 0 * index, index, index**2])
+        ).transpose(2, 0, 1)
+        return (locking == 0) | (count * second > first**2)
+
+    def _around(self, values: Array) -> Array:
+        """Sums of some columns over the cells around each vertex, as (cells, vertices, columns)."""
+        spaces = self.base.spaces
+        function = spaces.function(lagrange(spaces.domain.cell_type, 1))
+        vertices, sums, found = function.function_space.dofmap.list, function.x, []
+        owned = spaces.mesh.topology.index_map(spaces.dim).size_local
+        for column in values[:owned].T:
+            sums.array[:] = np.bincount(
+                vertices[:owned].ravel(), column.repeat(vertices.shape[1]), len(sums.array)
+            )
+            sums.scatter_reverse(dolfinx.la.InsertMode.add)
+            sums.scatter_forward()
+            found.append(sums.array[vertices])
+        return np.stack(found, axis=-1)
+
+
+def unseen_factor(order: int) -> float:
+    """The least ratio of an estimate to what is seen. Up to a crack, the truth is within it either way."""
+    return ((order + 2) / 2) ** 0.5
+
+
+def richer_dofs(system: System) -> int:
+    """About those of the richer system."""
+    order = system.spaces.element.order
+    return round(system.constraints.dofs * ((order + 1) / order) ** system.spaces.dim)
+
+
+def factor_fits(system: System) -> bool:
+    """Whether the memory holds a factorisation of the richer stiffness."""
+    spaces, dofs = system.spaces, richer_dofs(system)
+    return factor_cost(spaces.dim, dofs)[1] + 2 * spaces.footprint("matrix", dofs) < available_memory(
+        spaces.comm
+    )

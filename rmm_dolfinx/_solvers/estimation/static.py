@@ -1,0 +1,183 @@
+"""A hierarchical error estimator: a few steps towards the solution in the space of one order more.
+
+Each step of the conjugate gradients lowers the potential, and the first few give nearly all that the richer
+space has to give. Where elements may lock they do not, and a factorisation takes their place.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._discretisation.assembly.surrogates import Surrogates
+from ..._discretisation.facets import own_nodes
+from ..._discretisation.penalties import SPREAD
+from ..._discretisation.system import System
+from ..._discretisation.transfers import transfer
+from ..._linalg.krylov import UserOptions
+from ..._linalg.memory import factor_cost
+from ..._linalg.sparse import product
+from ..._model.conditions.kinds import Displacement
+from ..._model.conditions.statement import of_kind
+from ..._support import Array, Matrix, Vector, quiet
+from ..._support.parallel import total
+from ..preconditioners.block import Preconditioner
+from ..static.direct import Direct
+from ..static.equilibrium import State
+from .errors import Errors, doubt_of
+from .richer import Richer, factor_fits
+
+_MOST_STEPS = 400
+# The steps stop once the last two have gained less than this share of the whole.
+_STALE = 0.06
+# A smaller relative error is rounding.
+_NEGLIGIBLE = 1e-12
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The error of one solution.
+
+    Attributes:
+        error: Π − Π_exact.
+        by_cell: Its size, shared among the local cells. Ghost cells have zeros.
+        correction: In the richer space.
+        singular: The share of the error that lies where the solution is too singular to be estimated.
+        settled: Whether the steps went as far as they had to.
+    """
+
+    error: float
+    by_cell: Array
+    correction: Vector
+    singular: float
+    settled: bool
+
+
+def energy_error(system: System, state: State, energy: float) -> Errors:
+    """|Π − Π_exact| over the energy."""
+    estimator = ErrorEstimator(Richer(system), state.x)
+    estimate = estimator.estimate(state)
+    # A body that only moves rigidly has no energy, and no error either.
+    energy = max(energy, state.noise) or 1.0
+    error, doubt = abs(estimate.error) / energy, ""
+    if error > _NEGLIGIBLE:
+        doubt = _loaded_pin(system, state, abs(estimate.error)) or doubt_of(
+            error, estimate.singular, settled=estimate.settled
+        )
+    return Errors("energy", error, estimate.by_cell / energy, estimator.penalty, doubt)
+
+
+def _loaded_pin(system: System, state: State, error: float) -> str:
+    """A force at a point stores an infinite energy. Each halving of the cells adds about F² h^(2 − d)/μ."""
+    pins = {
+        each.name or label: label
+        for label, each in of_kind(system.conditions, Displacement).items()
+        if each.at is not None
+    }
+    if not pins:
+        return ""
+    supports, spaces = system.constraints.boundary.supports, system.spaces
+    forces = supports.resultants(system.constraints.nodal_reactions(state.imbalance))
+    modulus = system.regions.sym_moduli[:, 0].max() * spaces.body.diameter ** (spaces.dim - 2)
+    for key, label in pins.items():
+        if (forces[key][0] ** 2).sum() / modulus > error:
+            return f"the solution is too singular to be estimated, since {label} carries a force at a point"
+    return ""
+
+
+def moduli_error(system: System, vectors: Array) -> Errors:
+    """The greatest relative error in the energy of any combination of a cell's mean strains."""
+    richer = Richer(system)
+
+    def gram(forces: Callable[[Vector], Vector], rows: Array) -> Matrix:
+        return total(system.spaces.comm, [rows @ forces(x) for x in rows])
+
+    # These combinations of the strains have the energy 1, and none has a mutual energy with another.
+    states = np.sqrt(2) * np.linalg.solve(np.linalg.cholesky(gram(system.forces, vectors)), vectors)
+    estimator = ErrorEstimator(richer, states.sum(axis=0), len(states))
+    estimates = [estimator.estimate(State(x, [], x, 0.0), lifted=False) for x in states]
+    errors = np.array([abs(each.error) for each in estimates])
+    mutual = gram(richer.forces, np.array([each.correction for each in estimates]))
+    scales = np.sqrt(errors / np.where(np.diag(mutual) > 0, np.diag(mutual), 1))
+    error = float(np.linalg.eigvalsh(scales[:, None] * mutual * scales)[-1])
+    by_cell = np.sum([each.by_cell for each in estimates], axis=0) * error / (errors.sum() or 1)
+    singular = max(each.singular * abs(each.error) for each in estimates) / max(error, _NEGLIGIBLE)
+    doubt = doubt_of(error, singular, settled=all(each.settled for each in estimates))
+    return Errors("moduli", error, by_cell, estimator.penalty, doubt * (error > _NEGLIGIBLE))
+
+
+class ErrorEstimator:
+    """For some solutions of one system.
+
+    Args:
+        richer: That of the system.
+        typical: The dofs of one of them.
+        count: How many there are.
+
+    Attributes:
+        penalty: As in `Errors`.
+    """
+
+    def __init__(self, richer: Richer, typical: Vector, count: int = 1) -> None:
+        self._richer, rich = richer, richer.system
+        self.penalty = penalty = richer.penalty(richer.energies(richer.raised(typical)))
+        # The error of locking is smooth, and the preconditioner's coarse space locks too.
+        self._least_steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
+        steps = factor_cost(rich.spaces.dim, rich.constraints.dofs)[0]
+        self._is_direct = (
+            4 * count * self._least_steps > steps and penalty > SPREAD and factor_fits(richer.base)
+        )
+        if self._is_direct:
+            with quiet():
+                self._least_steps, self._inverse = 2, Direct(rich, UserOptions(), {}).estimate
+        else:
+            preconditioner = Preconditioner(rich)
+            self._inverse = lambda residual: rich.constraints.expand(preconditioner.apply(residual))
+
+    def estimate(self, state: State, *, lifted: bool = True) -> Estimate:
+        """`lifted` tells whether the state has the prescribed values."""
+        richer, base, rich = self._richer, self._richer.base, self._richer.system
+        constraints, x, dot = rich.constraints, richer.raised(state.x), rich.spaces.dot
+        imbalance = richer.forces(x) - rich.load
+        for field, multiplier in zip(rich.multiplier_fields(), state.multipliers, strict=True):
+            imbalance += richer.stiffness.forces(richer.raised(multiplier), field)
+        # What the mesh lacks of the loads and of the prescribed displacements is part of the error.
+        change = constraints.lift(x) if lifted else np.zeros_like(x)
+        if 0 < base.spaces.element.degree < base.spaces.element.order:
+            change += self._uncoupled(state.x)
+        forces = richer.forces(change) if dot(change, change) else change
+        gains = [dot(rich.load, x) - dot(base.load, state.x) - dot(change, imbalance + forces / 2)]
+        residual, direction, before = -constraints.reduce(imbalance + forces), 0 * x, 1.0
+        for step in range(1, _MOST_STEPS + 1):
+            estimate = self._inverse(residual)
+            if (size := dot(residual, estimate)) <= 1e-10 * state.noise:
+                break
+            direction, before = estimate + size / before * direction, size
+            forces = constraints.reduce(richer.forces(direction))
+            length = size / dot(direction, forces)
+            change, residual = change + length * direction, residual - length * forces
+            gains.append(length * size / 2)
+            if self._is_direct and abs(length - 1) < 1e-3:
+                break
+            if step >= self._least_steps and step / 4 * sum(gains[-2:]) < _STALE * abs(sum(gains)):
+                break
+        found = richer.extrapolated(richer.energies(change), richer.energies(x))
+        seen, whole, singular = total(rich.spaces.comm, np.sum(found, axis=1))
+        error = float(sum(gains) * (whole / seen if seen else 1))
+        by_cell = found.whole * abs(error) / (whole or 1)
+        return Estimate(error, by_cell, change, singular / (whole or 1), step < _MOST_STEPS)
+
+    def _uncoupled(self, x: Vector) -> Vector:
+        """What first-order rows lack of ∇u on the coupled facets, as a P with no curl."""
+        base, rich = self._richer.base, self._richer.system.spaces
+        spaces = base.spaces
+        linear = Surrogates(spaces)
+        u, on_facets = x[spaces.slices[0]], np.zeros((len(spaces.nodes), 1))
+        for row in base.constraints.coupled:
+            on_facets[own_nodes(spaces.u, row.facets)] = 1
+        at_vertices = product(transfer(spaces.comm, spaces.u, linear.linear(spaces.components)), u)
+        bulges = on_facets * spaces.displacements(u - product(linear.from_linear_u, at_vertices))
+        rows = rich.gradient_rows(
+            np.column_stack([product(self._richer.to_u, each) for each in bulges.T]).ravel()
+        )
+        return np.concatenate([np.zeros(rich.slices[0].stop), rows])

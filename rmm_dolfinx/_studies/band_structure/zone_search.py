@@ -1,0 +1,101 @@
+"""What holds throughout a cell's Brillouin zone: the symmetry of its bands, and their gaps."""
+
+from itertools import product
+
+import numpy as np
+
+from ..._model.waves.gaps import climb
+from ..._model.waves.zone import Zone
+from ..._solvers.periodic.bloch import Bloch
+from ..._support import Array, SolverError, log
+
+# A mesh splits bands that touch by up to this share, and breaks a symmetry by as much.
+_MESH_ERROR = 2e-3
+# By dimension, the points along each side of the zone from which the search for a gap's edges starts.
+_GRID = {1: 24, 2: 12, 3: 6}
+# A wave vector with no symmetry of its own, in fractions of the zone's shortest basis.
+_ANYWHERE = np.array([0.37, 0.16, 0.07])
+
+
+def checked_bands(
+    bloch: Bloch, zone: Zone, fractions: Array, corners: Array, count: int
+) -> tuple[Array, Array, Array]:
+    """The bands at some wave vectors, the complete gaps, and the fractions at which their edges lie.
+
+    At some corners and at the edges of the gaps, a factorisation confirms that no band is missing.
+    """
+    for _ in range(4):
+        omega = bloch.omega(fractions)[:, :count]
+        gaps, places = _gaps(bloch, zone, fractions, omega)
+        log.info("counting the bands")
+        points = np.concatenate([places.reshape(-1, fractions.shape[1]), corners])
+        # The centre was counted at the start, and points with the same bands need one count.
+        seen, chosen = [bloch.guess(0 * points[:1])[0]], []
+        for point, bands in zip(points, bloch.guess(points), strict=True):
+            if not any(np.allclose(bands, other, rtol=_MESH_ERROR, atol=0) for other in seen):
+                seen.append(bands)
+                chosen.append(point)
+        if all(bloch.complete(point) for point in chosen[: places[..., 0].size + 2**zone.dim]):
+            return omega, gaps, places
+    raise SolverError("The reduced basis did not find all the bands.")
+
+
+def symmetries(bloch: Bloch, zone: Zone) -> Array:
+    """The operations of the lattice that leave the bands as they are. The mesh need not have them."""
+    k = _ANYWHERE[: zone.dim] @ zone.basis
+    bands = bloch.omega(zone.fractions(k[None]), rough=True)
+
+    def holds(operation: Array) -> bool:
+        return np.allclose(
+            bloch.omega(zone.fractions(k[None] @ operation), rough=True), bands, _MESH_ERROR, 0
+        )
+
+    return zone.symmetries(holds)
+
+
+def _open(omega: Array) -> list[int]:
+    """The bands that stay below the next one."""
+    return np.flatnonzero(omega.max(axis=0)[:-1] < (1 - _MESH_ERROR) * omega.min(axis=0)[1:]).tolist()
+
+
+def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Array, Array]:
+    dim, n, count = zone.dim, _GRID[zone.dim], omega.shape[1]
+    gaps, places, basis = [], [], zone.fractions(zone.basis)
+    if _open(omega):
+        log.info("searching the whole zone for the edges of the gaps")
+        indices = np.array(list(product(range(n), repeat=dim)))
+        # Time reversal gives −k the bands of k.
+        half, copy = np.unique(
+            np.minimum(np.arange(n**dim), np.ravel_multi_index((-indices % n).T, [n] * dim)),
+            return_inverse=True,
+        )
+        grid = ((indices + n // 2 - 1) % n - n // 2 + 1) / n @ basis
+        on_grid = bloch.omega(grid[half], rough=True)[copy, :count]
+        fractions, omega = np.concatenate([grid, fractions]), np.concatenate([on_grid, omega])
+
+    def edge(band: int, sign: int) -> tuple[float, Array]:
+        heights = sign * omega[:, band]
+        table = heights[: n**dim].reshape([n] * dim)
+        peaks = np.all([table >= np.roll(table, way, axis) for way in (1, -1) for axis in range(dim)], axis=0)
+        starts = [int(heights.argmax())]
+        for peak in sorted(np.flatnonzero(peaks).tolist(), key=lambda each: -heights[each]):
+            below = np.abs(heights[starts] - heights[peak]) / abs(heights[starts[0]])
+            starts += [peak] * bool(len(starts) < 3 and below[0] < 0.05 and below.min() > _MESH_ERROR)
+        tops = []
+        for start in fractions[starts]:
+
+            def height(moves: Array, start: Array = start) -> Array:
+                return sign * bloch.guess(start + moves @ basis)[:, band]
+
+            tops.append(
+                start + climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, _MESH_ERROR / 2)[0] @ basis
+            )
+        found = sign * bloch.omega(np.array(tops))[:, band]
+        return sign * max(found.max(), heights[n**dim :].max()), tops[found.argmax()]
+
+    for band in _open(omega):
+        (low, first), (high, second) = edge(band, 1), edge(band + 1, -1)
+        if low < (1 - _MESH_ERROR) * high:
+            gaps.append((low, high))
+            places.append((first, second))
+    return np.reshape(gaps, (-1, 2)), np.reshape(places, (-1, 2, fractions.shape[1]))
