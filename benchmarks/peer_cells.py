@@ -100,7 +100,7 @@ def energy(mesh, cell, a, b):
     """Twice the mutual energy density of two gradients."""
     E, nu = (by_solid(mesh, cell, key) for key in ("E", "nu"))
     mu = E / 2 / (1 + nu)
-    shear = ng.InnerProduct(ng.Sym(a), ng.Sym(b))
+    shear = ng.Trace(ng.Sym(a) * ng.Sym(b))
     return (2 * mu * (shear + nu / (1 - 2 * nu) * ng.Trace(a) * ng.Trace(b))).Compile()
 
 
@@ -108,13 +108,20 @@ def by_solid(mesh, cell, key):
     return mesh.MaterialCF({name: cell[name][key] for name in ("matrix", "inclusion")})
 
 
-def fields(mesh, order, phases=None):
-    """The space of u, with its trial and test function and their gradients."""
-    is_complex = np.iscomplexobj(phases)
-    scalar = ng.H1(mesh, order=order, complex=is_complex)
-    scalar = ng.Periodic(scalar) if phases is None else ng.Periodic(scalar, phase=phases.tolist())
+def fields(mesh, order, phase=1, k=None):
+    """The space of u, with its trial and test function and their gradients.
+
+    With a wave vector, u is the periodic part of a Bloch wave. Netgen's grading merges the pairs of faces,
+    so they can have only one phase.
+    """
+    scalar = ng.H1(mesh, order=order, complex=k is not None)
+    scalar = ng.Periodic(scalar) if phase == 1 else ng.Periodic(scalar, phase=[phase] * mesh.dim)
     space = ng.FESpace([scalar] * mesh.dim)
-    return space, *(ng.CF(tuple(each)) for each in space.TnT()), *map(gradient, space.TnT())
+    (u, v), (grad_u, grad_v) = (ng.CF(tuple(each)) for each in space.TnT()), map(gradient, space.TnT())
+    if k is not None:
+        grad_u = grad_u - 1j * ng.OuterProduct(u, ng.CF(tuple(k)))
+        grad_v = grad_v + 1j * ng.OuterProduct(v, ng.CF(tuple(k)))
+    return space, u, v, grad_u, grad_v
 
 
 def gradient(components):
@@ -143,11 +150,12 @@ def moduli(mesh, cell, order):
 
 
 def bands(mesh, cell, order, at):
-    phases = np.exp(-2j * np.pi * at)
-    space, u, v, grad_u, grad_v = fields(mesh, order, phases.real if mesh.dim == 3 else phases)
+    """In 3D, `at` is the corner of the zone, where the waves are real."""
+    k = 2 * np.pi * np.linalg.inv(cell["lattice"]) @ at
+    space, u, v, grad_u, grad_v = fields(mesh, order, k=k) if mesh.dim == 2 else fields(mesh, order, -1.0)
     dx, density = ng.dx(bonus_intorder=2), by_solid(mesh, cell, "density")
-    stiffness, mass = energy(mesh, cell, grad_u, grad_v) * dx, density * ng.InnerProduct(u, v) * dx
-    shifted = stiffness + 1e-5 * density * ng.InnerProduct(u, v) * dx
+    stiffness, mass = energy(mesh, cell, grad_u, grad_v) * dx, density * (u * v) * dx
+    shifted = stiffness + 1e-5 * density * (u * v) * dx
     free, x = np.flatnonzero(list(space.FreeDofs())), ng.GridFunction(space).vec
 
     def applied(operator):

@@ -10,7 +10,7 @@ KINDS = {2: ("discs", "boxes", "polygon", "tip", "neck", "strut"), 3: ("spheres"
 # By dimension: the corners of the path, its steps, and the rows of it that the peer computes.
 PATHS = {
     2: ([[0, 0], [0.5, 0], [0.5, 0.5], [0, 0]], 10, [1, 10, 24]),
-    3: ([[0.5, 0, 0], [0.5, 0.5, 0.5]], 2, [0]),
+    3: ([[0.5, 0, 0], [0.5, 0.5, 0.5]], 2, [2]),
 }
 BANDS = 8
 

@@ -107,11 +107,14 @@ class Pencil:
             high = (near + reach) ** 2 * (1 - _EQUAL) - noise
             if high <= max(low, _EQUAL * self._small):
                 return chosen
-            inside = int(np.count_nonzero((values < high) & ((values > low) | (low == 0))))
-            if not (wanted := self.below(high) - self.below(low) - inside):
-                return chosen
-            if wanted < 0:
-                return None
+            # Rounding may put a value that lies near an end on either side of it.
+            surely, perhaps = (
+                int(np.count_nonzero((values < high + margin) & ((values > low - margin) | (low == 0))))
+                for margin in (-noise, noise)
+            )
+            if (counted := self.below(high) - self.below(low)) <= perhaps:
+                return chosen if counted >= surely else None
+            wanted = counted - perhaps
             log.info(f"{wanted} modes are still missing")
         return None
 

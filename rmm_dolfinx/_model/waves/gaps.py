@@ -23,16 +23,30 @@ def climb(
     """
     stencil = np.array([each for each in product((0, -1, 1), repeat=len(start)) if any(each)])
     best = float(heights(start[None])[0])
-    for _ in range(4 * rounds):
+    for _ in range(6 * rounds):
         points = start + stencil * step
         found = heights(points)
-        if found.max() > best + 1e-12 * abs(best):
+        if found.max() <= best + 1e-12 * abs(best):
+            more = start + _along_ridges(stencil, found - best) * step
+            points, found = np.vstack([points, more]), np.append(found, heights(more))
+        gain = found.max() - best
+        if gain > 1e-12 * abs(best):
             start, best = points[found.argmax()], float(found.max())
-        else:
+        if gain <= max(1e-12, flat / 50) * abs(best):
             step, rounds = step / 2, rounds - 1
-            if not rounds or best - found.min() < flat * abs(best):
+            if not rounds or best - found[: len(stencil)].min() < flat * abs(best):
                 break
     return start, best
+
+
+def _along_ridges(stencil: Array, rises: Array) -> Array:
+    """Where a quadratic through the neighbours leads: to its top, and both ways along its flattest axis."""
+    dim = stencil.shape[1]
+    terms = np.hstack([stencil, (stencil[:, :, None] * stencil[:, None]).reshape(len(stencil), -1) / 2])
+    slopes, hessian = np.split(np.linalg.lstsq(terms, rises, rcond=None)[0], [dim])
+    curvatures, axes = np.linalg.eigh(hessian.reshape(dim, dim))
+    moves = np.divide(slopes @ axes, -curvatures, out=np.zeros(dim), where=curvatures < 0)
+    return np.vstack([axes @ np.clip(moves, -2, 2), np.outer([-1, 1], axes[:, -1])])
 
 
 def directions(dim: int, count: int) -> Array:

@@ -5,7 +5,7 @@ from itertools import combinations, pairwise, product
 
 import numpy as np
 
-from ..._support import Array
+from ..._support import Array, Mask
 
 # Users type a lattice to about six digits.
 _SAME = 1e-4
@@ -126,6 +126,11 @@ class Zone:
                 name + "′" * bool((row < 0).any()) for name, row in zip(names, turns, strict=True)
             ]
         return points, ["M"] * len(walls) + ["K"] * len(corners) + ["W"] * len(middles)
+
+
+def at_rest(fractions: Array) -> Mask:
+    """Which wave vectors are the centre of the zone, or an image of it."""
+    return np.abs(fractions - np.rint(fractions)).max(axis=1) < 1e-14
 
 
 def polyline(corners: Array, steps: int) -> Array:

@@ -55,9 +55,14 @@ class BandErrors:
             return errors[:count]
         values, shift = omega[moving] ** 2, self._bloch.shift
         x = products(self._up, x[moving]) / omega[moving, None]
-        residuals = self._shared(
-            products(self._shifted, x) - (values + shift)[:, None] * products(self._mass, x), at
-        )
+        inertia = products(self._mass, x)
+        if self._bloch.is_blurred:
+            forces = np.array(
+                [self._richer.forces(each.real) + 1j * self._richer.forces(each.imag) for each in x]
+            )
+        else:
+            forces = products(self._shifted, x) - shift * inertia
+        residuals = self._shared(forces - values[:, None] * inertia, at)
         changes = self._free.solve_many(residuals)
         gains = total(self._comm, changes.conj() @ residuals.T)
         inertias = (values + shift) * total(
@@ -72,7 +77,7 @@ class BandErrors:
         falls = np.abs(compliances * values - 1)[:shown]
         weights = np.exp(2.4j * np.arange(shown) ** 2) * falls / (falls.max() or 1)
         energies = [self._richer.energies(weights @ each[:shown]) for each in (changes, x)]
-        errors[count - shown : count] = self._tally.add(falls, *energies) + self._rounding(x[:shown])
+        errors[count - shown : count] = self._tally.add(falls, *energies) + self._bloch.error
         return errors[:count]
 
     def _shared(self, residuals: Complex, at: Array) -> NDArray:
@@ -82,11 +87,3 @@ class BandErrors:
         )
         shared -= products(self._down, products(self._up, shared, transposed=True), transposed=True)
         return shared if np.abs(np.sin(2 * np.pi * at)).max() > 1e-12 else shared.real
-
-    def _rounding(self, x: Complex) -> Array:
-        """Each wave has the energy 1/2 by the matrices. Its own strains tell what those have rounded away."""
-        noises = np.finfo(float).eps * total(self._comm, np.abs(x) ** 2 @ self._weights)
-        found = np.zeros(len(x))
-        for n in np.flatnonzero(noises > 1e-5):
-            found[n] = abs(np.sqrt(2 * self._comm.allreduce(self._richer.energies(x[n]).sum())) - 1)
-        return found

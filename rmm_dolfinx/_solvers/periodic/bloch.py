@@ -6,6 +6,7 @@ and all wave vectors share the basis. SLEPc gives its first vectors. Where a res
 factorisations turn it into further ones: that of the cell with its faces held, and that with its faces free.
 """
 
+import math
 from collections.abc import Iterator
 from functools import partial
 
@@ -20,8 +21,9 @@ from ..._linalg.factor import Factor
 from ..._linalg.memory import collect_garbage, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
 from ..._linalg.sparse import combination, diagonal, products
+from ..._model.waves.zone import at_rest
 from ..._support import Array, Complex, InputError, SolverError, log
-from ..._support.parallel import total
+from ..._support.parallel import shared_errors, total
 from .phases import Phases
 from .substructure import Substructure
 
@@ -33,7 +35,11 @@ _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
 # Eigenvalues below this share of a typical one have that share's accuracy.
 _TINY, _ROUGH = 1e-5, 4e-4
 _FINEST = 1e-9
-_MOST_STEPS, _BATCH = 60, 16
+# The shift stays this many times above the rounding. An eigenvalue that does not is found anew.
+_CLEAR, _SHARP = 10, 2e6
+# Rounding may leave this relative error in omega, which is then reported.
+_ROUNDED = 0.05
+_MOST_STEPS, _PATIENCE, _BATCH = 60, 3, 16
 
 
 class Bloch:
@@ -46,6 +52,7 @@ class Bloch:
 
     Attributes:
         shift: A value of ω² among those of the bands.
+        is_blurred: Whether the rounding of the matrices has been found to matter.
         error: The greatest estimated relative error in omega of those results of `omega` that are not rough.
     """
 
@@ -66,7 +73,12 @@ class Bloch:
         log.info("finding the modes at the centre of the zone")
         centre = np.zeros(spaces.dim)
         values, waves = self._exact(centre)
-        self.shift = max(values[-1] / 4, self._small)
+        # A bound on what the rounding of the stiffness does to ω² of a rigid motion.
+        traces = total(self._comm, np.array([diagonal(each).sum() for each in (self._stiffness, self._mass)]))
+        self._noise = math.ulp(1.0) * traces[0] / traces[1]
+        self.shift = max(values[-1] / 4, _CLEAR * self._noise) if values[-1] > self._noise else self._small
+        # For each band, the error in ω² at which rounding has stopped the corrections, if it has.
+        self._floors, self.is_blurred = np.zeros(self._tracked), False
 
         log.info("factorisation")
         self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
@@ -110,11 +122,18 @@ class Bloch:
             if len(fractions) > 32:
                 done = np.count_nonzero(np.isfinite(values[:, 0]))
                 log.info(f"{done} of {len(fractions)} wave vectors, with a basis of {len(self)}")
-        return self._roots(fractions, values)
+        omega = self._roots(fractions, values)
+        if self._floors.any() and not rough:
+            moving = np.where(at_rest(fractions)[:, None] & (omega == 0), np.inf, np.maximum(values, 1e-300))
+            shares = (self._floors[: self._count] / moving).max(axis=1) / 2
+            if shares.max() > _ROUNDED:
+                raise _unconverged(fractions[shares.argmax()])
+            self.error = max(self.error, float(shares.max()))
+        return omega
 
     def guess(self, fractions: Array) -> Array:
         """The same, unchecked. No value is too low."""
-        return self._roots(fractions, np.array([each[: self._count] for each, _ in self._reduced(fractions)]))
+        return self._roots(fractions, np.array([each[: self._count] for each, _ in self._dense(fractions)]))
 
     def wave(self, at: Array, band: int) -> tuple[float, Complex]:
         """The frequency and the dofs of a band, counted from 0, with as large a real part as can be."""
@@ -132,7 +151,7 @@ class Bloch:
     def complete(self, at: Array) -> bool:
         """Whether a factorisation counts no band that the basis lacks here. If it does, they are added."""
         values = self._converged(at, self._tolerance)[0]
-        level = (1 - 10 * self._tolerance) * values[self._count - 1]
+        level = (1 - 10 * self._tolerance) * values[self._count - 1] - self._noise
         if level < _TINY * self.shift:
             return True
         pencil, copies = self._pencil(at)
@@ -144,9 +163,8 @@ class Bloch:
         return bool(found)
 
     def _roots(self, fractions: Array, values: Array) -> Array:
-        at_rest = np.abs(fractions - np.rint(fractions)).max(axis=1, keepdims=True) < 1e-14
         rigid = (np.arange(values.shape[1]) < self._spaces.components) | (values < 1e-4 * _TINY * self.shift)
-        return np.sqrt(np.where(at_rest & rigid, 0, np.maximum(values, 0)))
+        return np.sqrt(np.where(at_rest(fractions)[:, None] & rigid, 0, np.maximum(values, 0)))
 
     def _pencil(self, at: Array) -> tuple[Pencil, int]:
         """The whole problem at a wave vector, and how often it shows each eigenvalue."""
@@ -164,27 +182,52 @@ class Bloch:
         self._extend((self._substructure.inside(forces), forces), waves[:, self._phases.leading])
 
     def _reduced(self, fractions: Array) -> list[Pairs]:
+        pairs = self._dense(fractions)
+        lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
+        return [
+            self._sharpened(each) if each[0][n] < _SHARP * self._noise else each
+            for each, n in zip(pairs, lowest, strict=True)
+        ]
+
+    def _sharpened(self, pairs: Pairs) -> Pairs:
+        """Anew with the energy's own form, which keeps the digits that the matrices round away."""
+        x, self.is_blurred = self._basis.combine(pairs[1]), True
+        images = self._forces(x), products(self._mass, x)
+        values, mixtures = self._comm.bcast(eigh(*(total(self._comm, x.conj() @ each.T) for each in images)))
+        return values, mixtures.T @ pairs[1]
+
+    def _forces(self, rows: Complex) -> Complex:
+        if not self.is_blurred:
+            return products(self._stiffness, rows)
+        return np.array([self.system.forces(x.real) + 1j * self.system.forces(x.imag) for x in rows])
+
+    def _dense(self, fractions: Array) -> list[Pairs]:
         """The ranks share the dense eigenproblems."""
-        found, size = [], len(self)
-        for at in fractions[self._comm.rank :: self._comm.size]:
-            angles = -2 * np.pi * self._differences @ at
-            shifted, mass = np.tensordot(np.cos(angles), self._terms, axes=1)
-            if np.abs(np.sin(angles)).max() > 1e-12:
-                shifted, mass = (shifted, mass) + 1j * np.tensordot(np.sin(angles), self._terms, axes=1)
+        with shared_errors(self._comm):
+            found = [self._pairs(at) for at in fractions[self._comm.rank :: self._comm.size]]
+        shares = self._comm.allgather(found)
+        return [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
+
+    def _pairs(self, at: Array) -> Pairs:
+        angles, size = -2 * np.pi * self._differences @ at, len(self)
+        shifted, mass = np.tensordot(np.cos(angles), self._terms, axes=1)
+        if np.abs(np.sin(angles)).max() > 1e-12:
+            shifted, mass = (shifted, mass) + 1j * np.tensordot(np.sin(angles), self._terms, axes=1)
+        try:
             inverses, vectors = eigh(
                 mass, shifted, subset_by_index=(size - self._tracked, size - 1), check_finite=False
             )
-            vectors = (vectors / np.sqrt(inverses)).T[::-1]
-            coefficients = np.zeros((self._tracked, len(self._basis) + 1), dtype=complex)
-            coefficients[:, self._places] = vectors[:, :, None] * self._phases.factors(at)
-            found.append((1 / inverses[::-1] - self.shift, coefficients[:, :-1]))
-        shares = self._comm.allgather(found)
-        return [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
+        except np.linalg.LinAlgError:
+            raise _unconverged(at) from None
+        vectors = (vectors / np.sqrt(inverses)).T[::-1]
+        coefficients = np.zeros((self._tracked, len(self._basis) + 1), dtype=complex)
+        coefficients[:, self._places] = vectors[:, :, None] * self._phases.factors(at)
+        return 1 / inverses[::-1] - self.shift, coefficients[:, :-1]
 
     def _scales(self, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
         shares = np.where(np.arange(self._tracked) < self._count, tolerance, _LOOSE)
-        return 1 / np.sqrt(shares * (np.abs(values) + _TINY * self.shift))
+        return 1 / np.sqrt(shares * (np.abs(values) + _TINY * self.shift) + self._floors)
 
     def _errors(self, fractions: Array, pairs: list[Pairs], tolerance: float) -> Array:
         """For each wave vector, the errors of its bands together, over the tolerance, from one mixture."""
@@ -192,24 +235,28 @@ class Bloch:
         weights = [turns * self._scales(values, tolerance) for values, _ in pairs]
         mixed = np.array([[w @ a, (w * values) @ a] for w, (values, a) in zip(weights, pairs, strict=True)])
         x, inertial = np.split(self._basis.combine(np.concatenate(mixed.swapaxes(0, 1))), 2)
-        return self._corrections(fractions, products(self._stiffness, x) - products(self._mass, inertial))[0]
+        return self._corrections(fractions, self._forces(x) - products(self._mass, inertial))[0]
 
     def _converged(self, at: Array, tolerance: float) -> Pairs:
-        least = 0.15 / self._tracked
+        least, sums = 0.15 / self._tracked, [np.inf] * _PATIENCE
         for _ in range(_MOST_STEPS):
             values, coefficients = pairs = self._reduced(at[None])[0]
-            x = self._basis.combine(coefficients * self._scales(values, tolerance / 4)[:, None])
-            residuals = products(self._stiffness, x) - values[:, None] * products(self._mass, x)
+            scales = self._scales(values, tolerance / 4)
+            x = self._basis.combine(coefficients * scales[:, None])
+            residuals = self._forces(x) - values[:, None] * products(self._mass, x)
             errors, inside, traces, forces = self._corrections(np.tile(at, (len(x), 1)), residuals)
             if errors.sum() <= 1:
                 return pairs
+            sums.append(errors.sum())
+            if sums[-1] > 0.7 * sums[-1 - _PATIENCE]:
+                failing = errors > 1 / self._tracked
+                self._floors = np.maximum(self._floors, 1.5 * failing.sum() * failing * errors / scales**2)
+                sums = [np.inf] * _PATIENCE
+                continue
             traces = self._leading(traces, forces, 2 * least)
             if not self._extend((inside, residuals), traces, least):
                 least /= 10
-        raise SolverError(
-            f"The bands at the wave vector {at.round(6).tolist()} did not converge. The stiffnesses or the "
-            "sizes of the mesh's cells differ by too many orders of magnitude."
-        )
+        raise _unconverged(at)
 
     def _corrections(self, fractions: Array, residuals: Complex) -> tuple[Array, Complex, Complex, Complex]:
         """For each residual: its size, the corrections inside and on the faces, and the forces on those."""
@@ -236,7 +283,8 @@ class Bloch:
         places[0][:, phases.own] = len(basis) + np.arange(len(new))
         self._inside = np.append(self._inside, places[0][:, phases.own])
         vectors, count = [], len(basis) + len(new)
-        weights, rows = self._weights[phases.leading], np.concatenate([traces.real, traces.imag])
+        # A soft node on one face may lead a stiff one on the other, so its followers weigh too.
+        weights, rows = 1 / self._shares[phases.leading], np.concatenate([traces.real, traces.imag])
         for steps, mask in phases.patches:
             some = rows * mask
             for _ in range(2):
@@ -261,6 +309,13 @@ class Bloch:
                 terms[key] = terms.get(key, 0) + some[:, :, columns]
         self._differences, self._terms = np.array(list(terms)), np.array(list(terms.values()))
         return len(self) > before
+
+
+def _unconverged(at: Array) -> SolverError:
+    return SolverError(
+        f"The bands at the wave vector {at.round(6).tolist()} did not converge. The stiffnesses or the "
+        "sizes of the mesh's cells differ by too many orders of magnitude."
+    )
 
 
 def _batches(count: int) -> Iterator[slice]:

@@ -9,12 +9,12 @@ import numpy as np
 from ..._diagnostics import locking
 from ..._diagnostics.waves import about_resolution
 from ..._discretisation.periodic_cell import PeriodicCell
-from ..._model.waves.zone import Zone, polyline
+from ..._model.waves.zone import Zone, at_rest, polyline
 from ..._solvers.estimation.bands import BandErrors
 from ..._solvers.periodic.bloch import Bloch
 from ..._support import Array, Notice, log
 from ..base.accuracy import Accuracy
-from ..base.goal import Goal
+from ..base.goal import PROMISED, Goal
 from ..base.refinement import Step, excess_of, refine_until
 from ..base.result import Outcome
 from .result import BandStructure, BlochShape
@@ -79,8 +79,7 @@ class Diagram:
     @property
     def samples(self) -> Array:
         """The corners of the path, and its steps beside Γ, where the acoustic bands have their slope."""
-        at_rest = np.abs(self.fractions - np.rint(self.fractions)).max(axis=1) < 1e-14
-        beside = np.convolve(at_rest, [1, 1, 1])[1:-1] > 0
+        beside = np.convolve(at_rest(self.fractions), [1, 1, 1])[1:-1] > 0
         return self.fractions[beside | (np.arange(len(beside)) % self._steps == 0)]
 
     def estimate(self, *, whole: bool) -> Step:
@@ -117,6 +116,11 @@ def band_diagram(
     )
     if not goal:
         notices += about_resolution(found.system, np.array([[0, omega.max()]]))
+    if bloch.error > PROMISED / 2 and all(each.code != "not-converged" for each in notices):
+        text = "The stiffnesses or the sizes of the mesh's cells differ by so many orders of magnitude that"
+        notices.append(
+            Notice("not-converged", f"{text} rounding may cost the bands {100 * bloch.error:.2g} %.")
+        )
     return bands, notices
 
 

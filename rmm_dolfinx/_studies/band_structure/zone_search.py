@@ -79,8 +79,10 @@ def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Arr
         peaks = np.all([table >= np.roll(table, way, axis) for way in (1, -1) for axis in range(dim)], axis=0)
         starts = [int(heights.argmax())]
         for peak in sorted(np.flatnonzero(peaks).tolist(), key=lambda each: -heights[each]):
-            below = np.abs(heights[starts] - heights[peak]) / abs(heights[starts[0]])
-            starts += [peak] * bool(len(starts) < 3 and below[0] < 0.05 and below.min() > _MESH_ERROR)
+            # A point that has all the bands of another is its image under a symmetry.
+            is_new = not np.isclose(omega[starts], omega[peak], _MESH_ERROR, 0).all(axis=1).any()
+            is_high = heights[starts[0]] - heights[peak] < 0.05 * abs(heights[starts[0]])
+            starts += [peak] * bool(len(starts) < 4 and is_high and is_new)
         tops = []
         for start in fractions[starts]:
 

@@ -26,7 +26,7 @@ from .accuracy import Accuracy
 from .goal import PROMISED, Goal
 from .totals import size_of
 
-_MOST_STEPS = 60
+_MOST_STEPS, _PATIENCE = 60, 3
 # A cell this small beside the body has nodes that rounding, or the matching of faces, cannot keep apart.
 _SMALLEST = 1e-9
 # The share of the error whose cells are refined in one step.
@@ -54,12 +54,15 @@ def refine_until[R](
     def estimated(found: Any) -> tuple[R, System, Errors, dict[str, Any]]:
         return found, found.system, *collected(found.system.spaces.mesh.comm, lambda: estimate(found))
 
-    (found, system, errors, figures), steps, limit = estimated(found), [], ""
+    (found, system, errors, figures), steps, limit = estimated(found), list[dict[str, Any]](), ""
     while True:
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
         steps.append(size_of(system) | {"error": error} | figures)
         log.info(f"{spaces.element.name}, {dofs:,} dofs: the estimated error is {error:.2g}")
         if (excess := excess_of(goal, errors, spaces.element)) <= 1:
+            break
+        if goal.promised and len(steps) > _PATIENCE and error > steps[-1 - _PATIENCE]["error"]:
+            limit = "the error had ceased to fall"
             break
         try:
             if isinstance(better := _improved(goal, system, errors, excess, len(steps)), str):
