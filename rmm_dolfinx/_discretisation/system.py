@@ -56,7 +56,7 @@ class System:
     def __init__(
         self, forms: Forms, regions: Regions, conditions: Conditions, boundary: Boundary, loads: Loads
     ) -> None:
-        self.conditions, self.notices = conditions, boundary.notices
+        self.conditions, self.notices = conditions, [*boundary.notices, *loads.notices]
         self.forms, self.spaces, self.loads = forms, forms.spaces, loads
         self.constraints = Constraints(self.spaces, boundary, regions.Lc[regions.index] > 0)
         self.parts = self._parts_with_P = connected_parts(self.spaces.mesh)

@@ -1,13 +1,14 @@
 """A formula's values at points, and the points that it selects."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
+from functools import partial, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._support import Array, InputError, Mask
+from .enclosure import Arithmetic, Enclosure
 from .parsing import Chain, Step, parse
 from .vocabulary import COORDINATES
 
@@ -62,24 +63,42 @@ class Formula:
         stencils = points[:, None] + _STENCIL[:, :, None] * distance[:, None]
         return self._evaluate(stencils, _compare_on_stencils)[0] != 0
 
-    def _evaluate(self, x: Values, compare: Comparer) -> Values:
-        stack: list[Values] = []
+    def bounds(self, arithmetic: Arithmetic, x: Sequence[Enclosure]) -> Enclosure:
+        """Its enclosure in some simplices, from those of the three coordinates."""
+        return self._run(x, arithmetic.constant, arithmetic.apply, arithmetic.compare)
 
-        def pop(count: int) -> list[Values]:
+    def _evaluate(self, x: Values, compare: Comparer) -> Values:
+        def compared(test: np.ufunc, a: Values, b: Values) -> Values:
+            return compare(test, *(np.broadcast_to(side, x.shape[1:]) for side in (a, b))).astype(float)
+
+        values = self._run(
+            list(x), np.asarray, lambda f, *given: np.asarray(f(*given), dtype=float), compared
+        )
+        return np.broadcast_to(values, x.shape[1:]).copy()
+
+    def _run[T](
+        self,
+        x: Sequence[T],
+        constant: Callable[[float], T],
+        apply: Callable[..., T],
+        compare: Callable[[np.ufunc, T, T], T],
+    ) -> T:
+        stack: list[T] = []
+
+        def pop(count: int) -> list[T]:
             return [stack.pop() for _ in range(count)][::-1]
 
         with np.errstate(all="ignore"):
             for step in self._steps:
-                value: ArrayLike
                 if isinstance(step, Chain):
-                    sides = [np.broadcast_to(side, x.shape[1:]) for side in pop(len(step.tests) + 1)]
-                    value = reduce(np.logical_and, map(compare, step.tests, sides, sides[1:]))
+                    sides = pop(len(step.tests) + 1)
+                    value = reduce(partial(apply, np.logical_and), map(compare, step.tests, sides, sides[1:]))
                 elif isinstance(step, np.ufunc):
-                    value = step(*pop(step.nin))
+                    value = apply(step, *pop(step.nin))
                 else:
-                    value = x[COORDINATES.index(step)] if isinstance(step, str) else step
-                stack.append(np.asarray(value, dtype=float))
-        return np.broadcast_to(stack.pop(), x.shape[1:]).copy()
+                    value = x[COORDINATES.index(step)] if isinstance(step, str) else constant(step)
+                stack.append(value)
+        return stack.pop()
 
 
 def _compare_on_stencils(test: np.ufunc, a: Values, b: Values) -> Mask:

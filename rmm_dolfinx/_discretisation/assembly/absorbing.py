@@ -46,9 +46,11 @@ def absorbing_matrix(spaces: Spaces, conditions: Conditions, regions: Regions) -
         [m.density * np.einsum("aij,ab,bkl->ijkl", voigt, m.C_e, voigt) for m in regions.moduli]
     )
 
-    def impedance(cells: Local, _: object, n: Array) -> Array:
+    def impedance(pairs: Local, _: object, n: Array) -> Array:
         """The root of the density times the acoustic tensor: ρ c_p and ρ c_s if it is isotropic."""
-        squares, axes = np.linalg.eigh(np.einsum("cijkl,cqj,cql->cqik", moduli[regions.index[cells]], n, n))
+        squares, axes = np.linalg.eigh(
+            np.einsum("cijkl,cqj,cql->cqik", moduli[regions.index[pairs[:, 0]]], n, n)
+        )
         return ((axes * np.sqrt(squares)[..., None, :]) @ axes.swapaxes(-1, -2)).reshape(*n.shape[:2], -1)
 
     u, v, on_u = ufl.TrialFunction(spaces.u), ufl.TestFunction(spaces.u), None

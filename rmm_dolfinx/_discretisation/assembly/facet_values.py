@@ -15,8 +15,8 @@ from ..facets import by_local_facet, facet_pairs
 from ..spaces import Spaces, per_cell
 
 type Pairs = Local
-# From cells (c,), points (c, q, dim) and outward unit normals (c, q, dim), to values (c, q, components).
-type OnFacets = Callable[[Local, Array, Array], Array]
+# From pairs (c, 2), points (c, q, dim) and outward unit normals (c, q, dim), to values (c, q, components).
+type OnFacets = Callable[[Pairs, Array, Array], Array]
 
 
 def projected(
@@ -52,6 +52,8 @@ def _fit(spaces: Spaces, pairs: Pairs, given: OnFacets, width: int) -> Function:
             x, J = map_cells(mesh, cells, X)
             normals = basix.cell.facet_outward_normals(cell)[local] @ np.linalg.inv(J)
             weighted = np.sqrt(weights)[:, None] * element.basix_element.tabulate(0, X)[0, :, :, 0]
-            found = given(cells, x, normals / np.linalg.norm(normals, axis=2, keepdims=True))
+            found = given(
+                pairs[pairs[:, 1] == local], x, normals / np.linalg.norm(normals, axis=2, keepdims=True)
+            )
             values[cells] = np.linalg.pinv(weighted, rcond=1e-10) * np.sqrt(weights) @ found
     return per_cell(spaces.function(element), values)

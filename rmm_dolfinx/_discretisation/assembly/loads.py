@@ -14,13 +14,19 @@ from ..._model.conditions.kinds import BodyForce, BodyMoment, Pressure, Traction
 from ..._model.conditions.statement import Conditions, Statement, of_kind
 from ..._model.conditions.values import Value
 from ..._model.energy import body_work, traction_work
-from ..._support import Array, InputError, Local, Mask, Vector, about
+from ..._support import Array, Indices, InputError, Local, Mask, Notice, Vector, about
 from ..._support.parallel import anywhere, shared_errors
-from ..facets import require_boundary
+from ..facets import facet_pairs, require_boundary
+from ..quadrature.adaptive import integrated
+from ..quadrature.integrand import Integrand
+from ..quadrature.pieces import Entities
 from ..regions import Regions
 from ..spaces import Spaces
 from .compiling import compile_form
 from .facet_values import measure, projected
+
+# A load whose integral may have a greater relative error gets a warning.
+_ACCEPTED = 2e-3
 
 
 class Loads:
@@ -28,6 +34,9 @@ class Loads:
 
     Attributes:
         moment_cells: A mask of the local cells that carry a body moment.
+        narrow_cells: Of those that carry a load which is far narrower than they are.
+        error: The greatest estimated relative error in the integral of a load.
+        notices: Warnings about that.
     """
 
     def __init__(self, spaces: Spaces, conditions: Conditions, regions: Regions) -> None:
@@ -36,11 +45,13 @@ class Loads:
         self._moment: Function | None = None
         self._tractions: list[tuple[Local, Expr]] = []
         self.moment_cells = np.zeros(len(spaces.cell_sizes), dtype=bool)
-        self.narrow_cells = self.moment_cells.copy()
+        self.narrow_cells, self.error, self.notices = self.moment_cells.copy(), 0.0, list[Notice]()
         for label, load in of_kind(conditions, Traction, Pressure, BodyForce, BodyMoment).items():
             with about(label):
                 load.value.check(spaces.components)
-                (self._add_body_load if load.selects == "cells" else self._add_surface_load)(load, load.value)
+                (self._add_body_load if load.selects == "cells" else self._add_surface_load)(
+                    label, load, load.value
+                )
                 if anywhere(spaces.comm, self.moment_cells & ~regions.has_P):
                     raise InputError(
                         "it acts on cells of a solid, which has no P for a body moment to work on. "
@@ -85,19 +96,27 @@ class Loads:
     def _surface_work(self, function: Expr, traction: Expr, ds: ufl.Measure) -> ufl.Form:
         return traction_work(self._spaces.split(function)[0], traction) * ds
 
-    def _add_surface_load(self, load: Statement, value: Value) -> None:
+    def _add_surface_load(self, label: str, load: Statement, value: Value) -> None:
         spaces, facets = self._spaces, self._spaces.domain.facets(load.on)
         if load.kind is Pressure:
             require_boundary(spaces.domain, facets, "a pressure")
 
-        def values(cells: Local, x: Array, _: object) -> Array:
-            return value.at(x.reshape(-1, spaces.dim), spaces.components).reshape(*x.shape[:2], -1)
+        loaded = facet_pairs(spaces.mesh, facets)
+        changed, polynomials = self._integrated(label, value, Entities.of_facets(spaces.mesh, loaded))
+
+        def values(pairs: Local, x: Array, _: object) -> Array:
+            found = value.at(x.reshape(-1, spaces.dim), spaces.components).reshape(*x.shape[:2], -1).copy()
+            keys = (each @ np.array([8, 1]) for each in (pairs, loaded[changed]))
+            here, there = np.intersect1d(*keys, return_indices=True)[1:]
+            if len(here):
+                found[here] = polynomials[there]
+            return found
 
         normal = ufl.dot(ufl.FacetNormal(spaces.mesh), ufl.as_matrix(spaces.kinematics.projection.tolist()))
         for pairs, function in projected(spaces, facets, values, spaces.components):
             self._tractions.append((pairs, -function[0] * normal if load.kind is Pressure else function))
 
-    def _add_body_load(self, load: Statement, value: Value) -> None:
+    def _add_body_load(self, label: str, load: Statement, value: Value) -> None:
         spaces, order = self._spaces, self._spaces.kinematics.order
         degree = spaces.element.quadrature_degree
         if self._force is None:
@@ -114,4 +133,25 @@ class Loads:
         with shared_errors(spaces.comm):
             values = value.at(points.reshape(-1, spaces.dim), spaces.components)
         dofmap = target.function_space.dofmap
-        target.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells].ravel()] += values.reshape(-1, dofmap.bs)
+        values = values.reshape(*points.shape[:2], dofmap.bs).copy()
+        owned = np.flatnonzero(cells < spaces.mesh.topology.index_map(spaces.dim).size_local)
+        changed, polynomials = self._integrated(label, value, Entities.of_cells(spaces.mesh, cells[owned]))
+        if len(changed):
+            values[owned[changed]] = polynomials
+        target.x.array.reshape(-1, dofmap.bs)[dofmap.list[cells]] += values
+
+    def _integrated(self, label: str, value: Value, entities: Entities) -> tuple[Indices, Array]:
+        """Where the element's quadrature does not do for a load, and the values to take there."""
+        if all(isinstance(each, float) for each in value.entries):
+            return np.zeros(0, dtype=np.intp), np.zeros(0)
+        integrand = Integrand(entities, value, self._spaces.components)
+        changed, polynomials, narrow, error = integrated(integrand, self._spaces.element)
+        self.narrow_cells[entities.cells[changed[narrow]]] = True
+        self.error = max(self.error, error)
+        if error > _ACCEPTED:
+            fault = "may be missed altogether" if error == 1 else f"may be integrated {100 * error:.2g} % off"
+            advice = "It varies too fast, or is singular. Give a narrow load a group of its own in the mesh."
+            if not integrand.is_bounded:
+                advice = "A callable can only be sampled. As a formula, a step or a narrow patch is found."
+            self.notices.append(Notice("load-unresolved", f"The load of {label} {fault}. {advice}"))
+        return changed, polynomials

@@ -30,8 +30,16 @@ class Value:
         if self._rank == 2 and [len(row) for row in self._entries] != [size] * size:
             raise InputError(f"the value must be a {size} × {size} matrix, since the mesh is {size}D")
 
-    def at(self, points: Array, size: int) -> Array:
-        """The values at points of shape (n, dim), with the points along the first axis."""
+    @property
+    def entries(self) -> list[Any]:
+        """Its numbers, formulas and callables, row by row."""
+        return list(np.array(self._entries, dtype=object).flat)
+
+    def at(self, points: Array, size: int, *, checked: bool = True) -> Array:
+        """The values at points of shape (n, dim), with the points along the first axis.
+
+        Unless they are `checked`, those that are not finite count as 0.
+        """
         count, dim = points.shape
         shape = (size,) * self._rank
         if not count:
@@ -39,6 +47,8 @@ class Value:
         x = np.zeros((3, count))
         x[:dim] = points.T
         values = np.moveaxis(_evaluated(self._entries, x, shape), -1, 0)
+        if not checked:
+            return np.where(np.isfinite(values), values, 0)
         if not (finite := np.isfinite(values).reshape(count, -1).all(axis=1)).all():
             place = ", ".join(f"{coordinate:.6g}" for coordinate in points[finite.argmin()])
             raise InputError(f"the value is not finite at ({place})")

@@ -35,6 +35,8 @@ _BULK = 0.7
 _WIDESPREAD = 0.08
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
+# A smaller error of the loads is not worth a word.
+_ROUNDING = 1e-12
 
 type Solve[R] = Callable[[Domain, Element, Regions, Conditions], R]
 
@@ -74,7 +76,7 @@ def refine_until[R](
             limit = f"the next mesh failed ({str(failure).rstrip('.')})"
             break
         collect_garbage(spaces.mesh.comm)
-    notices = [*_short_of(goal, errors, limit, dofs), *_left_out(system, len(steps) > 1)]
+    notices = [*_short_of(goal, errors, limit, dofs), *_left_out(system, error, len(steps) > 1)]
     return found, Accuracy(system, errors, steps, drawn=goal.asked), notices
 
 
@@ -135,7 +137,10 @@ def _short_of(goal: Goal, errors: Errors, limit: str, dofs: int) -> Iterator[Not
         )
 
 
-def _left_out(system: System, is_refined: bool) -> Iterator[Notice]:
+def _left_out(system: System, error: float, is_refined: bool) -> Iterator[Notice]:
+    if system.loads.error > max(error, _ROUNDING) and not system.loads.notices:
+        text = f"The estimate leaves out the error of the loads' integrals, up to {system.loads.error:.1g}."
+        yield Notice("estimate-incomplete", text)
     if is_refined and system.spaces.body.from_file:
         yield Notice(
             "estimate-incomplete",

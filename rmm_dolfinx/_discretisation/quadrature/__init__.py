@@ -1,0 +1,1 @@
+"""Integrals of loads to a tolerance, whatever the mesh."""
