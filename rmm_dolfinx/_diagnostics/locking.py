@@ -89,11 +89,12 @@ def _swings(system: System, x: Array) -> Array:
     cells = np.random.default_rng(0).permutation(every)[:_MOST_CELLS]
     X, weights = basix.make_quadrature(cell, max(2 * order - 2 * spaces.element.simplex, 1))
     sigma = Fields(system, x, [0 * x] * len(system.lengths.multipliers)).evaluate(cells, X).sigma
-    sigma = sigma.reshape(len(cells), len(X), spaces.dim, spaces.dim)
+    sigma = sigma.reshape(len(cells), len(X), *[spaces.kinematics.order] * 2)
     if order > 1:
         smooth = basix.tabulate_polynomials(basix.PolynomialType.legendre, cell, order - 2, X)
         sigma = sigma - np.einsum("pq,cqij->cpij", smooth.T @ smooth * weights, sigma)
     across = np.linalg.eigh(second_moments(spaces)[cells])[1][:, :, 0]
+    across = np.pad(across, ((0, 0), (0, spaces.kinematics.order - spaces.dim)))
     traction = np.einsum("cqij,cj->cqi", sigma, across)
     shear = (traction**2).sum(axis=2) - np.einsum("cqi,ci->cq", traction, across) ** 2
     squares = shear * aspects(spaces)[cells, None] ** 2, (sigma**2).sum(axis=(2, 3))

@@ -17,6 +17,7 @@ type Comparer = Callable[[np.ufunc, Values, Values], Mask]
 
 # Relative to the mesh. Wide enough for coordinates that were written in single precision.
 _TOLERANCE = 1e-7
+_STEPPED = (np.abs, np.sign, np.floor, np.ceil, np.minimum, np.maximum)
 _ROUNDING = 16 * np.finfo(float).eps
 # A point, then its neighbours along +x, +y, +z, -x, -y, -z.
 _STENCIL = np.hstack([np.zeros((3, 1)), np.eye(3), -np.eye(3)])
@@ -45,6 +46,11 @@ class Formula:
     def __call__(self, x: ArrayLike) -> Values:
         """Return the values, finite or not, at points of shape (3, n). A comparison counts as 1 or 0."""
         return self._evaluate(np.asarray(x, dtype=float), lambda test, a, b: test(a, b))
+
+    @property
+    def has_steps(self) -> bool:
+        """Whether it is written to jump or to kink somewhere."""
+        return any(isinstance(step, Chain) or step in _STEPPED for step in self._steps)
 
     def require_condition(self) -> None:
         """Raise InputError unless the formula can select points."""

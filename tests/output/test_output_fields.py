@@ -12,8 +12,8 @@ from rmm_dolfinx._output.files.vtu import write_fields
 each_cell = pytest.mark.parametrize("cell_type", DIMENSIONS)
 
 
-def written(domain, folder):
-    names = write_fields(folder, KnownFields(domain))
+def written(domain, folder, order=2):
+    names = write_fields(folder, KnownFields(domain, order))
     assert sorted(names) == sorted(path.name for path in folder.iterdir())
     return pyvista.read(folder / "fields.pvtu")
 
@@ -44,9 +44,10 @@ def test_values_and_jumps_survive(cell_type, shared_path):
 
 
 @each_cell
-def test_nodes_stand_where_vtk_expects_them(cell_type, shared_path):
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_nodes_stand_where_vtk_expects_them(cell_type, order, shared_path):
     dim = DIMENSIONS[cell_type]
-    grid = written(mapped_grid(cell_type, (2, 2, 2), lambda x: x @ A[:dim, :dim]), shared_path)
+    grid = written(mapped_grid(cell_type, (2, 2, 2), lambda x: x @ A[:dim, :dim]), shared_path, order)
     reference = np.reshape(grid.GetCell(0).GetParametricCoords(), (-1, 3))[:, :dim]
     affine = np.column_stack([reference, np.ones(len(reference))])
     for x in grid.points[cell_nodes(grid), :dim]:
@@ -56,8 +57,9 @@ def test_nodes_stand_where_vtk_expects_them(cell_type, shared_path):
 
 
 @each_cell
-def test_vtk_finds_the_volume_of_a_curved_body(cell_type, shared_path):
-    grid = written(mapped_grid(cell_type, (2, 16, 1), ring, degree=2), shared_path)
+@pytest.mark.parametrize("order", [2, 4])
+def test_vtk_finds_the_volume_of_a_curved_body(cell_type, order, shared_path):
+    grid = written(mapped_grid(cell_type, (2, 16, 1), ring, degree=2), shared_path, order)
     dim, cell, nodes = DIMENSIONS[cell_type], grid.GetCell(0), cell_nodes(grid)
     volume = 0
     for X, weight in zip(*basix.make_quadrature(basix.CellType[cell_type], 5), strict=True):

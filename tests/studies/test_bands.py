@@ -93,7 +93,7 @@ def test_a_cell_of_low_symmetry_gets_a_longer_path_and_no_false_gap():
     holes = [rmm.Shape.polygon([(0.05, 0.1), (0.93, 0.04), (0.8, 0.92), (0.45, 0.95), (0.1, 0.6)])]
     cell = rmm.UnitCell(rmm.cell((1, 1), holes=holes, fineness=0.3), STIFF)
     bands = cell.bands(steps=2, count=6)
-    assert bands.corners == ["Γ", "X", "M", "Y", "M′", "X′", "Γ"] and len(bands.gaps)
+    assert bands.corners == ["Γ", "X", "M", "Y", "M′", "Γ"] and len(bands.gaps)
     anywhere = cell.bands(np.random.default_rng(0).uniform(-0.5, 0.5, (150, 2)), steps=1, count=6).omega
     for low, high in bands.gaps:
         assert not ((anywhere > 1.0005 * low) & (anywhere < 0.9995 * high)).any()
@@ -106,7 +106,7 @@ def test_a_cell_of_low_symmetry_gets_a_longer_path_and_no_false_gap():
         ([[1, 0], [7, 1]], 8, "Γ X M Γ"),
         (np.diag([1, 2]), 4, "Γ X M Y Γ"),
         (HEXAGONAL, 12, "Γ M K Γ"),
-        ([[1, 0], [0.3, 1.2]], 2, "Γ M K M K M K M Γ"),
+        ([[1, 0], [0.3, 1.2]], 2, "Γ M K M K M K Γ"),
         (np.eye(3), 48, "Γ X M R Γ"),
         (np.diag([1, 1, 2]), 16, "Γ X U Z R M Γ"),
     ],

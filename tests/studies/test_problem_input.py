@@ -22,7 +22,7 @@ def square(*conditions, materials=None, **options):
         (lambda: square(materials={"foam": isotropic()}), "material 1: .*foam"),
         (lambda: square(materials={where("x < 0.5"): isotropic()}), "4 cells have no material"),
         (lambda: square(materials={None: isotropic(), where("x < 0.5"): isotropic()}), "two materials"),
-        (lambda: square(element="Q2NQ2"), "needs quadrilateral cells.*use T2T1 or"),
+        (lambda: square(element="Q2NQ2"), "needs quadrilateral cells.*use T2NT2"),
         (lambda: square(element="N2NT2"), "Did you mean 'T2NT2'"),
         (lambda: square(Displacement("top", (0, 0, 0))), "displacement 2: the value has length 3"),
         (lambda: square(Displacement("top", uz=0)), "uz is given, but the mesh is 2D"),

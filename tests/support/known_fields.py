@@ -48,8 +48,8 @@ def ring(x):
 class KnownFields:
     """u is the position, and P is the centre of the cell in each row, so it jumps across every facet."""
 
-    def __init__(self, domain):
-        self.domain = domain
+    def __init__(self, domain, order=2):
+        self.domain, self.spaces = domain, SimpleNamespace(element=SimpleNamespace(order=order))
         centres = cell_vertices(domain.mesh)[:, :, 0].mean(axis=1)
         self.regions = SimpleNamespace(index=(centres > 0.5).astype(int))
 

@@ -35,7 +35,8 @@ class Loads:
     Attributes:
         moment_cells: A mask of the local cells that carry a body moment.
         narrow_cells: Of those that carry a load which is far narrower than they are.
-        error: The greatest estimated relative error in the integral of a load.
+        error: The greatest estimated relative error in the integral of a load that needed more than the
+            element's own quadrature.
         notices: Warnings about that.
     """
 
@@ -147,7 +148,7 @@ class Loads:
         integrand = Integrand(entities, value, self._spaces.components)
         changed, polynomials, narrow, error = integrated(integrand, self._spaces.element)
         self.narrow_cells[entities.cells[changed[narrow]]] = True
-        self.error = max(self.error, error)
+        self.error = max(self.error, error * anywhere(self._spaces.comm, len(changed)))
         if error > _ACCEPTED:
             fault = "may be missed altogether" if error == 1 else f"may be integrated {100 * error:.2g} % off"
             advice = "It varies too fast, or is singular. Give a narrow load a group of its own in the mesh."

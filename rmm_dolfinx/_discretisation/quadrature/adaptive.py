@@ -20,6 +20,10 @@ _TOLERANCES = {1: 1e-9, 2: 1e-6, 3: 3e-4}
 _BUDGET, _SEARCH = 400_000, 50_000
 # A piece is halved no further once its edges are this share of its cell's.
 _SMALLEST = 1e-11
+# So few parts get quadrature of this degree.
+_FEW, _HIGH_DEGREE = 5000, 14
+# The element's own quadrature is kept for a smooth load whose forces on the vertices it gives this well.
+_KEPT = 1e-3
 # A load is narrow where polynomials hold less than this share of its square.
 _NARROW = 0.3
 
@@ -42,22 +46,26 @@ class Integrated(NamedTuple):
 
 def integrated(integrand: Integrand, element: Element) -> Integrated:
     """Collective. No cell or facet may be on two ranks."""
-    entities = integrand.entities
+    entities, comm = integrand.entities, integrand.entities.mesh.comm
     first = Pieces.filling(entities)
     pieces, counts, error = _refined(integrand, first)
-    before, after = (
-        np.bincount(each.entity, n, len(entities.cells)) for each, n in ((first, None), (pieces, counts))
-    )
-    changed = np.flatnonzero(after > before)
-    with shared_errors(entities.mesh.comm):
-        moments, squares, sizes = _moments(
-            integrand, element, pieces[(after > before)[pieces.entity]], changed
-        )
+    at_first, parts = np.bincount(first.entity), np.bincount(pieces.entity, counts)
+    split, degree = np.flatnonzero(parts > at_first), element.quadrature_degree + (not element.simplex)
+    if comm.allreduce(parts[split].sum()) < _FEW:
+        degree = max(degree, _HIGH_DEGREE)
+    X, weights = basix.make_quadrature(entities.shape, element.quadrature_degree)
+    with shared_errors(comm):
+        whole = pieces[(parts > at_first)[pieces.entity]]
+        moments, squares, sizes = _moments(integrand, element.order, degree, whole, split)
+        values = _legendre(entities.shape, element.order, X) @ moments
+        plain = integrand.at(entities.points(split, np.broadcast_to(X, (len(split), *X.shape))))
+    hats = basix.create_element(basix.ElementFamily.P, entities.shape, 1).tabulate(0, X)[0, :, :, 0]
+    misses = np.abs(hats.T * weights @ (values - plain)).sum(axis=1).max(axis=1)
+    changed = integrand.has_steps | (misses > _KEPT * np.sqrt(squares * weights.sum()))
     held = (moments**2).sum(axis=(1, 2))
-    all_held, all_squares = total(entities.mesh.comm, [held @ sizes, squares @ sizes])
+    all_held, all_squares = total(comm, [held @ sizes, squares @ sizes])
     narrow = (held < _NARROW * squares) & (all_held < _NARROW * all_squares)
-    points = basix.make_quadrature(entities.shape, element.quadrature_degree)[0]
-    return Integrated(changed, _legendre(entities.shape, element.order, points) @ moments, narrow, error)
+    return Integrated(split[changed], values[changed], narrow[changed], error)
 
 
 def _refined(integrand: Integrand, pieces: Pieces) -> tuple[Pieces, Array, float]:
@@ -86,13 +94,13 @@ def _refined(integrand: Integrand, pieces: Pieces) -> tuple[Pieces, Array, float
 
 
 def _moments(
-    integrand: Integrand, element: Element, whole: Pieces, changed: Indices
+    integrand: Integrand, order: int, degree: int, whole: Pieces, changed: Indices
 ) -> tuple[Array, Array, Array]:
     """For each changed entity: the load's coefficients, its square, and the scale of the entity."""
     entities, k = integrand.entities, integrand.entities.dim
-    X, weights = inner_rule(k, element.quadrature_degree + (not element.simplex))
+    X, weights = inner_rule(k, degree)
     linear, width = np.column_stack([1 - X.sum(axis=1), X]), integrand.at(np.zeros((0, 1, 3))).shape[2]
-    moments = np.zeros((len(changed), _legendre(entities.shape, element.order, X).shape[1], width))
+    moments = np.zeros((len(changed), _legendre(entities.shape, order, X).shape[1], width))
     squares = np.zeros(len(changed))
     for parts in integrand.parts(whole):
         loaded = parts.pieces
@@ -106,9 +114,7 @@ def _moments(
             points, rows = linear @ pieces.vertices, np.searchsorted(changed, pieces.entity)
             values = integrand.at(entities.points(pieces.entity, points))
             weighted = values * np.outer(pieces.volumes, weights)[..., None]
-            np.add.at(
-                moments, rows, _legendre(entities.shape, element.order, points).swapaxes(1, 2) @ weighted
-            )
+            np.add.at(moments, rows, _legendre(entities.shape, order, points).swapaxes(1, 2) @ weighted)
             np.add.at(squares, rows, (weighted * values).sum(axis=(1, 2)))
     corners = np.broadcast_to(np.eye(k + 1, k, -1), (len(changed), k + 1, k))
     return moments, squares, volumes_of(entities.points(changed, corners), k)

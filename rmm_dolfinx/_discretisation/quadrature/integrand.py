@@ -47,6 +47,7 @@ class Integrand:
     def __init__(self, entities: Entities, value: Value, size: int) -> None:
         self.entities, self._value, self._size = entities, value, size
         self.is_bounded = all(isinstance(each, float | Formula) for each in value.entries)
+        self.has_steps = any(isinstance(each, Formula) and each.has_steps for each in value.entries)
 
     def at(self, x: Array) -> Array:
         """At points (n, q, dim), as (n, q, components)."""

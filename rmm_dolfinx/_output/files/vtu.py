@@ -101,7 +101,8 @@ def _reference_cell(domain: Domain, order: int) -> tuple[int, Array]:
         return vtk_type, np.array([[int(digit) / 2 for digit in node] for node in nodes.split()])
     variant = basix.LagrangeVariant.equispaced
     X = basix.create_element(basix.ElementFamily.P, domain.mesh.basix_cell(), order, variant).points
-    return _LAGRANGE[domain.cell_type], X[dolfinx.cpp.io.perm_vtk(domain.mesh.topology.cell_type, len(X))]
+    places = dolfinx.cpp.io.perm_vtk(domain.mesh.topology.cell_type, len(X))
+    return _LAGRANGE[domain.cell_type], X[np.argsort(places)]
 
 
 def _write_piece(path: Path, sections: dict[str, list[_Array]]) -> None:
