@@ -61,11 +61,16 @@ def test_nodes_stand_where_vtk_expects_them(cell_type, order, shared_path):
 def test_vtk_finds_the_volume_of_a_curved_body(cell_type, order, shared_path):
     grid = written(mapped_grid(cell_type, (2, 16, 1), ring, degree=2), shared_path, order)
     dim, cell, nodes = DIMENSIONS[cell_type], grid.GetCell(0), cell_nodes(grid)
+
+    def shapes(X):
+        values = np.zeros(nodes.shape[1])
+        cell.InterpolateFunctions(np.pad(X, (0, 3 - dim)), values)
+        return values
+
     volume = 0
     for X, weight in zip(*basix.make_quadrature(basix.CellType[cell_type], 5), strict=True):
-        derivatives = np.zeros(dim * nodes.shape[1])
-        cell.InterpolateDerivs(np.pad(X, (0, 3 - dim)), derivatives)
-        volume += weight * np.linalg.det(derivatives.reshape(dim, -1) @ grid.points[nodes, :dim]).sum()
+        derivatives = np.array([shapes(X + step) - shapes(X - step) for step in 1e-5 * np.eye(dim)]) / 2e-5
+        volume += weight * np.linalg.det(derivatives @ grid.points[nodes, :dim]).sum()
     # Straight cells would miss 2.6 % of the ring, and inverted ones would count against it.
     assert volume == pytest.approx(3 * np.pi, rel=2e-4)
 

@@ -35,6 +35,8 @@ _BULK = 0.7
 _WIDESPREAD = 0.08
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
+# At high orders, what the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
+_BEYOND_CRACK = 1.25
 # A smaller error of the loads is not worth a word.
 _ROUNDING = 1e-12
 
@@ -84,7 +86,9 @@ def excess_of(goal: Goal, errors: Errors, element: Element) -> float:
     """How many times too large the error is."""
     if goal.tolerance is None:
         return 0.0
-    margin = unseen_factor(element.order) if goal.promised else 1
+    margin = (
+        unseen_factor(element.order) * (_BEYOND_CRACK if element.order > 2 else 1) if goal.promised else 1
+    )
     return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
 
 
