@@ -1,7 +1,7 @@
 """Small bridges between NumPy arrays and PETSc's distributed vectors and matrices."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import Array, Indices, Mask, Vector
+
+# From this many vectors, one product with all of them is quicker, since it reads the matrix less often.
+_BLOCK = 8
 
 
 def wrap(comm: MPI.Comm | PETSc.Comm, x: Vector) -> PETSc.Vec:
@@ -49,12 +52,27 @@ def product(matrix: PETSc.Mat, x: Vector, *, transposed: bool = False) -> Vector
 
 def products(matrix: PETSc.Mat, rows: NDArray, *, transposed: bool = False) -> NDArray:
     """`product` for each of some real or complex vectors."""
+    found = np.empty((len(rows), matrix.getLocalSize()[transposed]), np.result_type(rows, 1.0))
+    parts = np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+    if len(parts) < _BLOCK:
+        images = [product(matrix, x, transposed=transposed) for x in parts]
+        return _joined(found, np.reshape(images, (len(parts), found.shape[1])))
+    columns = np.ascontiguousarray(parts, dtype=np.float64).T
+    with ExitStack() as stack:
+        sizes = (len(columns), matrix.size[not transposed]), (None, len(parts))
+        block = PETSc.Mat().createDense(sizes, array=columns, comm=matrix.comm)
+        stack.callback(block.destroy)
+        image = matrix.transposeMatMult(block) if transposed else matrix.matMult(block)
+        stack.callback(image.destroy)
+        return _joined(found, image.getDenseArray(readonly=True).T)
+
+
+def _joined(rows: NDArray, parts: Array) -> NDArray:
+    """Fill some rows from their real parts, and any imaginary ones after them."""
+    rows.real = parts[: len(rows)]
     if np.iscomplexobj(rows):
-        return products(matrix, rows.real, transposed=transposed) + 1j * products(
-            matrix, rows.imag, transposed=transposed
-        )
-    found = [product(matrix, x, transposed=transposed) for x in rows]
-    return np.reshape(found, (len(rows), matrix.getLocalSize()[transposed]))
+        rows.imag = parts[len(rows) :]
+    return rows
 
 
 def combination(*terms: tuple[float, PETSc.Mat]) -> PETSc.Mat:
@@ -146,24 +164,25 @@ def block_matrix(comm: MPI.Comm, blocks: list[list[PETSc.Mat | None]]) -> PETSc.
 def fast_products(matrix: PETSc.Mat) -> Iterator[None]:
     """Let products of matrices use a dense row, which takes a third of the time of PETSc's own choice."""
     database = PETSc.Options()
-    names = [
-        name for name in ("matptap_via", "matmatmult_via") if name not in database and matrix.comm.size > 1
-    ]
-    for name in names:
-        database[name] = "nonscalable"
+    is_ours = "matmatmult_via" not in database and matrix.comm.size > 1
+    if is_ours:
+        database["matmatmult_via"] = "nonscalable"
     try:
         yield
     finally:
-        for name in names:
-            del database[name]
+        if is_ours:
+            del database["matmatmult_via"]
 
 
 def galerkin(matrix: PETSc.Mat, transfer: PETSc.Mat) -> PETSc.Mat:
     """transferᵀ matrix transfer, as a matrix that holds on to neither."""
+    # Two products take a third of the time of `PtAP`.
     with fast_products(matrix):
-        result = matrix.PtAP(transfer)
+        back, forces = transfer.transpose(PETSc.Mat()), matrix.matMult(transfer)
+        result = back.matMult(forces)
     plain = result.duplicate(copy=True)
-    result.destroy()
+    for each in (result, back, forces):
+        each.destroy()
     return plain
 
 

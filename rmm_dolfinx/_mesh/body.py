@@ -37,6 +37,7 @@ class Body:
         notices: The warnings about it, for the summary of each result.
         fineness: That of a unit cell from shapes, whose mesh the package chose.
         for_parts: Warnings that do not hold for a unit cell, which refines its mesh by itself.
+        is_smooth: Whether it is such a cell, and none of its walls has a corner or an edge.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
     """
 
@@ -50,6 +51,7 @@ class Body:
     notices: tuple[Notice, ...] = ()
     fineness: float | None = None
     for_parts: tuple[Notice, ...] = ()
+    is_smooth: bool = False
     original: dolfinx.mesh.Mesh | None = None
     bounds: Array = field(init=False)
 

@@ -13,7 +13,7 @@ from ..._support import Code, InputError
 from ..._support.errors import writing_to
 from ..formats.gmsh.reading import read_msh
 from ..raw import RawMesh
-from .gmsh_worker import MISSING, NOTICE, REFUSED
+from .gmsh_worker import MISSING, NOTICE, REFUSED, SMOOTH
 
 # The worker is loaded as a package of its own, so that it need not wait for DOLFINx.
 _START = (
@@ -58,6 +58,7 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
         if done.returncode:
             raise RuntimeError(f"gmsh could not mesh the {shape}: {cause}")
         raw = read_msh(path.read_bytes())
+    raw.is_smooth = SMOOTH in done.stdout.splitlines()
     for line in done.stdout.splitlines():
         if line.startswith(NOTICE):
             code, text = line.removeprefix(NOTICE).split(maxsplit=1)

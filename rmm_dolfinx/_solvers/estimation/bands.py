@@ -1,8 +1,12 @@
 """The error of Bloch waves, from their residuals in the richer space.
 
-One real factorisation serves every wave vector: that of the cell with free faces. Opposite faces share their
+A few steps with the diagonal turn a residual into its correction. Where the element may lock, one real
+factorisation serves every wave vector: that of the cell with free faces. Opposite faces then share their
 residual, which is first cleared of all that works on the waves' own space, rigid motions included.
 """
+
+from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +15,19 @@ from ..._discretisation.operators import operators
 from ..._discretisation.transfers import transfer
 from ..._linalg.factor import Factor
 from ..._linalg.sparse import combination, diagonal, products
-from ..._support import Array, Complex
+from ..._support import Array, Complex, SolverError
 from ..._support.parallel import total
 from ..periodic.bloch import Bloch
 from ..periodic.phases import Phases
 from .errors import Errors
-from .richer import Richer
+from .richer import Richer, factor_fits, local_steps
 from .tally import Tally
 
 # The inertia of a correction may cancel up to this share of its stiffness.
 _MOST_INERTIA = 0.7
+# By dimension, the most steps with the diagonal that take less time than a factorisation.
+_QUICKER = {2: 6, 3: 20}
+_MOST_STEPS = 60
 
 
 class BandErrors:
@@ -32,7 +39,7 @@ class BandErrors:
         self._comm, self._mass = spaces.comm, terms["mass"].value
         self._shifted = combination((1, terms["stiffness"].value), (bloch.shift, self._mass))
         terms["stiffness"].value.destroy()
-        self._free, self._weights = Factor(self._shifted, spaces.dim), diagonal(self._shifted)
+        self._weights = diagonal(self._shifted)
         self._phases = Phases(self._richer.system.constraints.u, spaces.dim)
         self._shares = self._phases.shares(self._weights) + self._phases.inner / self._weights
         self._up = transfer(spaces.comm, bloch.system.spaces.u, spaces.u)
@@ -62,28 +69,64 @@ class BandErrors:
             )
         else:
             forces = products(self._shifted, x) - shift * inertia
-        residuals = self._shared(forces - values[:, None] * inertia, at)
-        changes = self._free.solve_many(residuals)
-        gains = total(self._comm, changes.conj() @ residuals.T)
+        shown = count - np.count_nonzero(~moving)
+        turns = np.exp(2.4j * np.arange(shown) ** 2)
+        changes, gains = self._corrections(
+            forces - values[:, None] * inertia,
+            at,
+            self._richer.penalty(self._richer.energies(turns @ x[:shown])),
+        )
         inertias = (values + shift) * total(
             self._comm, (changes.conj() * products(self._mass, changes)).sum(1)
         ).real
         shares = np.divide(inertias, own := np.diag(gains).real, out=0 * own, where=own > 1e-14)
-        shown = count - np.count_nonzero(~moving)
         self._settled &= bool(shares[:shown].max() < _MOST_INERTIA)
         scales = 1 / np.sqrt(values * (1 - np.minimum(shares, _MOST_INERTIA)))
         # The compliances of the waves, which mix where bands lie close.
         compliances = np.linalg.eigvalsh(np.diag(1 / values) + scales[:, None] * gains * scales)[::-1]
         falls = np.abs(compliances * values - 1)[:shown]
-        weights = np.exp(2.4j * np.arange(shown) ** 2) * falls / (falls.max() or 1)
+        weights = turns * falls / (falls.max() or 1)
         energies = [self._richer.energies(weights @ each[:shown]) for each in (changes, x)]
         errors[count - shown : count] = self._tally.add(falls, *energies) + self._bloch.error
         return errors[:count]
 
-    def _shared(self, residuals: Complex, at: Array) -> NDArray:
-        fractions = np.tile(at, (len(residuals), 1))
-        shared = self._weights * self._phases.expand(
-            self._shares * self._phases.reduce(residuals, fractions), fractions
-        )
-        shared -= products(self._down, products(self._up, shared, transposed=True), transposed=True)
-        return shared if np.abs(np.sin(2 * np.pi * at)).max() > 1e-12 else shared.real
+    def _corrections(self, residuals: Complex, at: Array, penalty: float) -> tuple[NDArray, NDArray]:
+        """The corrections, and twice their mutual energies."""
+        fractions, dim = np.tile(at, (len(residuals), 1)), len(at)
+        phases, is_real = self._phases, np.abs(np.sin(2 * np.pi * at)).max() < 1e-12
+
+        def plain(rows: Complex) -> NDArray:
+            return rows.real if is_real else rows
+
+        def spread(forces: NDArray) -> NDArray:
+            return phases.expand(self._shares * phases.reduce(forces, fractions), fractions)
+
+        steps = local_steps(dim, penalty)
+        if steps > _QUICKER[dim] and self._free:
+            shared = self._weights * spread(residuals)
+            shared -= products(self._down, products(self._up, shared, transposed=True), transposed=True)
+            changes = self._free.solve_many(plain(shared))
+            return changes, total(self._comm, changes.conj() @ plain(shared).T)
+        self._settled &= steps <= _MOST_STEPS
+        left, before = plain(residuals), np.ones((len(residuals), 1))
+        changes = direction = np.zeros_like(left)
+        for _ in range(min(steps, _MOST_STEPS)):
+            estimate = plain(spread(left))
+            size = self._dots(estimate, left)
+            direction, before = estimate + size / before * direction, size + (size == 0)
+            forces = products(self._shifted, direction)
+            length = size / (self._dots(direction, forces) + (size == 0))
+            changes, left = changes + length * direction, left - length * forces
+        gains = total(self._comm, changes.conj() @ (plain(residuals) + left).T)
+        return changes, (gains + gains.conj().T) / 2
+
+    def _dots(self, first: NDArray, second: NDArray) -> Array:
+        return total(self._comm, np.einsum("ni,ni->n", first.conj(), second).real)[:, None]
+
+    @cached_property
+    def _free(self) -> Factor | None:
+        """The factorisation with free faces, if it fits in memory."""
+        with suppress(SolverError):
+            if factor_fits(self._bloch.system):
+                return Factor(self._shifted, self._bloch.system.spaces.dim)
+        return None

@@ -126,6 +126,14 @@ def unseen_factor(order: int) -> float:
     return ((order + 2) / 2) ** 0.5
 
 
+def local_steps(dim: int, penalty: float) -> int:
+    """The steps with the diagonal that find about nine tenths of a cell's correction.
+
+    A cell has no loads or supports, so its residual does no work on smooth fields.
+    """
+    return round((dim + 1) / 2 * penalty**0.5)
+
+
 def richer_dofs(system: System) -> int:
     """About those of the richer system."""
     order = system.spaces.element.order

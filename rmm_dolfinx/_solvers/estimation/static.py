@@ -22,14 +22,18 @@ from ..._model.conditions.statement import of_kind
 from ..._support import Array, Matrix, Vector, quiet
 from ..._support.parallel import total
 from ..preconditioners.block import Preconditioner
+from ..preconditioners.two_level import tied_diagonal
 from ..static.direct import Direct
 from ..static.equilibrium import State
 from .errors import Errors, doubt_of
-from .richer import Richer, factor_fits
+from .richer import Richer, factor_fits, local_steps
 
 _MOST_STEPS = 400
-# The steps stop once the last two have gained less than this share of the whole.
-_STALE = 0.06
+# The steps stop once the last two have gained less than this share of the whole: the second if their number
+# is known well.
+_STALE, _STALE_LOCAL = 0.06, 0.2
+# So many steps with the diagonal take as long as one of the iterative solver.
+_LOCAL_PER_STEP = 3
 # A smaller relative error is rounding.
 _NEGLIGIBLE = 1e-12
 
@@ -42,6 +46,7 @@ class Estimate:
         error: Π − Π_exact.
         by_cell: Its size, shared among the local cells. Ghost cells have zeros.
         correction: In the richer space.
+        forces: Those of the correction.
         singular: The share of the error that lies where the solution is too singular to be estimated.
         settled: Whether the steps went as far as they had to.
     """
@@ -49,6 +54,7 @@ class Estimate:
     error: float
     by_cell: Array
     correction: Vector
+    forces: Vector
     singular: float
     settled: bool
 
@@ -85,19 +91,18 @@ def _loaded_pin(system: System, state: State, error: float) -> str:
     return ""
 
 
-def moduli_error(system: System, vectors: Array) -> Errors:
-    """The greatest relative error in the energy of any combination of a cell's mean strains."""
+def moduli_error(system: System, vectors: Array, gram: Matrix) -> Errors:
+    """The greatest relative error in the energy of any combination of a cell's mean strains.
+
+    `gram` has the work of the forces of each of their solutions on each other.
+    """
     richer = Richer(system)
-
-    def gram(forces: Callable[[Vector], Vector], rows: Array) -> Matrix:
-        return total(system.spaces.comm, [rows @ forces(x) for x in rows])
-
     # These combinations of the strains have the energy 1, and none has a mutual energy with another.
-    states = np.sqrt(2) * np.linalg.solve(np.linalg.cholesky(gram(system.forces, vectors)), vectors)
-    estimator = ErrorEstimator(richer, states.sum(axis=0), len(states))
-    estimates = [estimator.estimate(State(x, [], x, 0.0), lifted=False) for x in states]
+    states = np.sqrt(2) * np.linalg.solve(np.linalg.cholesky(gram), vectors)
+    estimator = ErrorEstimator(richer, states.sum(axis=0), strains=len(states))
+    estimates = [estimator.estimate(State(x, [], x, 0.0)) for x in states]
     errors = np.array([abs(each.error) for each in estimates])
-    mutual = gram(richer.forces, np.array([each.correction for each in estimates]))
+    mutual = total(system.spaces.comm, [[a.correction @ b.forces for a in estimates] for b in estimates])
     scales = np.sqrt(errors / np.where(np.diag(mutual) > 0, np.diag(mutual), 1))
     error = float(np.linalg.eigvalsh(scales[:, None] * mutual * scales)[-1])
     by_cell = np.sum([each.by_cell for each in estimates], axis=0) * error / (errors.sum() or 1)
@@ -112,60 +117,68 @@ class ErrorEstimator:
     Args:
         richer: That of the system.
         typical: The dofs of one of them.
-        count: How many there are.
+        strains: If they are those of a cell under mean strains, how many there are.
 
     Attributes:
         penalty: As in `Errors`.
     """
 
-    def __init__(self, richer: Richer, typical: Vector, count: int = 1) -> None:
-        self._richer, rich = richer, richer.system
+    def __init__(self, richer: Richer, typical: Vector, strains: int = 0) -> None:
+        self._richer, self._is_cell, rich = richer, bool(strains), richer.system
         self.penalty = penalty = richer.penalty(richer.energies(richer.raised(typical)))
-        # The error of locking is smooth, and the preconditioner's coarse space locks too.
-        self._least_steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
-        steps = factor_cost(rich.spaces.dim, rich.constraints.dofs)[0]
-        self._is_direct = (
-            4 * count * self._least_steps > steps and penalty > SPREAD and factor_fits(richer.base)
-        )
+        self._inverse: Callable[[Vector], Vector]
+        if strains:
+            steps = local_steps(rich.spaces.dim, penalty)
+            work, self._stale = strains * steps / _LOCAL_PER_STEP, _STALE_LOCAL
+        else:
+            # The error of locking is smooth, and the preconditioner's coarse space locks too.
+            steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
+            work, self._stale = 4 * steps, _STALE
+        dear = penalty > SPREAD and work > factor_cost(rich.spaces.dim, rich.constraints.dofs)[0]
+        self._is_direct = dear and factor_fits(richer.base)
+        self._least_steps = 2 if self._is_direct else steps
         if self._is_direct:
             with quiet():
-                self._least_steps, self._inverse = 2, Direct(rich, UserOptions(), {}).estimate
+                self._inverse = Direct(rich, UserOptions(), {}).estimate
+        elif strains:
+            sizes = tied_diagonal(richer.stiffness.diagonal(rich.field), rich.constraints.u)
+            self._inverse = lambda residual: rich.constraints.expand(residual / sizes)
         else:
             preconditioner = Preconditioner(rich)
             self._inverse = lambda residual: rich.constraints.expand(preconditioner.apply(residual))
 
-    def estimate(self, state: State, *, lifted: bool = True) -> Estimate:
-        """`lifted` tells whether the state has the prescribed values."""
+    def estimate(self, state: State) -> Estimate:
         richer, base, rich = self._richer, self._richer.base, self._richer.system
         constraints, x, dot = rich.constraints, richer.raised(state.x), rich.spaces.dot
         imbalance = richer.forces(x) - rich.load
         for field, multiplier in zip(rich.multiplier_fields(), state.multipliers, strict=True):
             imbalance += richer.stiffness.forces(richer.raised(multiplier), field)
         # What the mesh lacks of the loads and of the prescribed displacements is part of the error.
-        change = constraints.lift(x) if lifted else np.zeros_like(x)
+        change = np.zeros_like(x) if self._is_cell else constraints.lift(x)
         if 0 < base.spaces.element.degree < base.spaces.element.order:
             change += self._uncoupled(state.x)
-        forces = richer.forces(change) if dot(change, change) else change
-        gains = [dot(rich.load, x) - dot(base.load, state.x) - dot(change, imbalance + forces / 2)]
-        residual, direction, before = -constraints.reduce(imbalance + forces), 0 * x, 1.0
+        stored = richer.forces(change) if dot(change, change) else change
+        gains = [dot(rich.load, x) - dot(base.load, state.x) - dot(change, imbalance + stored / 2)]
+        residual, direction, before = -constraints.reduce(imbalance + stored), 0 * x, 1.0
         for step in range(1, _MOST_STEPS + 1):
             estimate = self._inverse(residual)
             if (size := dot(residual, estimate)) <= 1e-10 * state.noise:
                 break
             direction, before = estimate + size / before * direction, size
-            forces = constraints.reduce(richer.forces(direction))
+            forces = richer.forces(direction)
             length = size / dot(direction, forces)
-            change, residual = change + length * direction, residual - length * forces
+            change, stored = change + length * direction, stored + length * forces
+            residual = residual - length * constraints.reduce(forces)
             gains.append(length * size / 2)
             if self._is_direct and abs(length - 1) < 1e-3:
                 break
-            if step >= self._least_steps and step / 4 * sum(gains[-2:]) < _STALE * abs(sum(gains)):
+            if step >= self._least_steps and step / 4 * sum(gains[-2:]) < self._stale * abs(sum(gains)):
                 break
         found = richer.extrapolated(richer.energies(change), richer.energies(x))
         seen, whole, singular = total(rich.spaces.comm, np.sum(found, axis=1))
         error = float(sum(gains) * (whole / seen if seen else 1))
         by_cell = found.whole * abs(error) / (whole or 1)
-        return Estimate(error, by_cell, change, singular / (whole or 1), step < _MOST_STEPS)
+        return Estimate(error, by_cell, change, stored, singular / (whole or 1), step < _MOST_STEPS)
 
     def _uncoupled(self, x: Vector) -> Vector:
         """What first-order rows lack of ∇u on the coupled facets, as a P with no curl."""

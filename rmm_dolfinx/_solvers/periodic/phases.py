@@ -53,6 +53,8 @@ class Phases:
         kinds = sorted(set().union(*self._comm.allgather(set(map(tuple, touched.tolist())))))
         self.patches = [(np.flatnonzero(kind).tolist(), (touched == kind).all(axis=1)) for kind in kinds]
         self.inner = ties.free & ~self.leading
+        followers, leaders = (selection(self._comm, each) for each in (~ties.free, self.leading))
+        self._on_faces = [followers.transposeMatMult(part.matMult(leaders)) for part in self._parts]
 
     def factors(self, fractions: Array) -> Complex:
         """The phase of each step, along a last axis."""
@@ -60,13 +62,20 @@ class Phases:
 
     def expand(self, rows: NDArray, fractions: Array) -> Complex:
         """All dofs from the free ones, with a wave vector for each row."""
-        terms = zip(self.factors(fractions).T, self._parts, strict=True)
-        return np.sum([factors[:, None] * products(part, rows) for factors, part in terms], axis=0)
+        terms, leading = zip(self.factors(fractions).T, self._on_faces, strict=True), rows[:, self.leading]
+        found = rows.astype(complex)
+        found[:, ~self._free] = sum(factors[:, None] * products(part, leading) for factors, part in terms)
+        return found
 
     def reduce(self, rows: NDArray, fractions: Array) -> Complex:
         """The adjoint of `expand`."""
-        terms = zip(self.factors(fractions).conj().T, self._parts, strict=True)
-        return np.sum([f[:, None] * products(part, rows, transposed=True) for f, part in terms], axis=0)
+        terms = zip(self.factors(fractions).conj().T, self._on_faces, strict=True)
+        found, following = rows.astype(complex), rows[:, ~self._free]
+        found[:, ~self._free] = 0
+        found[:, self.leading] += sum(
+            f[:, None] * products(part, following, transposed=True) for f, part in terms
+        )
+        return found
 
     def part(self, step: int, traces: Array) -> Array:
         """What values of the leading dofs put on the faces with the phase of one step."""

@@ -15,9 +15,9 @@ from ..._discretisation.transfers import transfer
 from ..._linalg.krylov import Krylov
 from ..._linalg.memory import factor_cost
 from ..._linalg.reduced_basis import orthonormal
-from ..._linalg.sparse import diagonal, from_rows, galerkin, product, wrap
+from ..._linalg.sparse import diagonal, galerkin, product, wrap
 from ..._support import Array, Vector
-from .two_level import filled, tied
+from .two_level import filled, tied_diagonal
 
 _DEGREE = 2
 # The Lanczos steps that estimate the greatest eigenvalue from below, and the margin on it.
@@ -41,9 +41,7 @@ class Multigrid:
     def __init__(self, system: System, stiffness: MatrixFreeStiffness) -> None:
         spaces, ties, surrogates = system.spaces, system.constraints.u, Surrogates(system.spaces)
         self._spaces, self._ties, self._stiffness, self._field = spaces, ties, stiffness, system.field
-        rows, sizes = np.arange(spaces.size), stiffness.diagonal(system.field)
-        lumped = from_rows(spaces.comm, (spaces.size,) * 2, rows, rows + ties.layout.first, sizes)
-        self.diagonal = diagonal(tied(lumped, ties))
+        self.diagonal = tied_diagonal(stiffness.diagonal(system.field), ties)
         self._scale = 1 / (_MARGIN * self._greatest_eigenvalue() * self.diagonal)
 
         # A linear field is tied as its image in the space of u is at the vertices.

@@ -6,7 +6,16 @@ import numpy as np
 
 from ..._discretisation.constraints.ties import Ties
 from ..._linalg.smoothing import GaussSeidel
-from ..._linalg.sparse import add_diagonal, decouple, diagonal, fast_products, galerkin, product, wrap
+from ..._linalg.sparse import (
+    add_diagonal,
+    decouple,
+    diagonal,
+    fast_products,
+    from_rows,
+    galerkin,
+    product,
+    wrap,
+)
 from ..._support import Mask, Vector
 from .coarse import Coarse, Cycle
 
@@ -108,6 +117,13 @@ def tied(matrix: PETSc.Mat, ties: Ties) -> PETSc.Mat:
     matrix = galerkin(matrix, ties.expansion())
     add_diagonal(matrix, kept)
     return filled(matrix)
+
+
+def tied_diagonal(sizes: Vector, ties: Ties) -> Vector:
+    """About the diagonal of `tied`, from that of the matrix alone."""
+    rows = np.arange(len(sizes))
+    lumped = from_rows(ties.layout.comm, (len(rows), len(rows)), rows, rows + ties.layout.first, sizes)
+    return diagonal(tied(lumped, ties))
 
 
 def filled(matrix: PETSc.Mat, share: float = 0.0) -> PETSc.Mat:

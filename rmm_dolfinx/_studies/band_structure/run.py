@@ -87,7 +87,7 @@ class Diagram:
         log.info("estimating the error")
         estimator, goal = BandErrors(self.bloch), self._goal
         errors = estimator.at(points := self.samples, self._count)
-        if whole and (goal.asked or excess_of(goal, errors, self.unit_cell.element) <= 1):
+        if whole and (goal.asked or excess_of(goal, errors, self.system.spaces) <= 1):
             points, edges = (
                 self.fractions if goal.asked else points,
                 self.bands[2].reshape(-1, points.shape[1]),

@@ -12,6 +12,7 @@ from ..._discretisation.constraints.boundary import selected
 from ..._discretisation.elements import Element
 from ..._discretisation.penalties import SPREAD
 from ..._discretisation.regions import Regions
+from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
 from ..._linalg.memory import available_memory, collect_garbage, collected
 from ..._mesh.domain import Domain, domain_of
@@ -35,7 +36,7 @@ _BULK = 0.7
 _WIDESPREAD = 0.08
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
-# At high orders, what the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
+# What the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
 _BEYOND_CRACK = 1.25
 # A smaller error of the loads is not worth a word.
 _ROUNDING = 1e-12
@@ -63,7 +64,7 @@ def refine_until[R](
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
         steps.append(size_of(system) | {"error": error} | figures)
         log.info(f"{spaces.element.name}, {dofs:,} dofs: the estimated error is {error:.2g}")
-        if (excess := excess_of(goal, errors, spaces.element)) <= 1:
+        if (excess := excess_of(goal, errors, spaces)) <= 1:
             break
         if goal.promised and len(steps) > _PATIENCE and error > steps[-1 - _PATIENCE]["error"]:
             limit = "the error had ceased to fall"
@@ -82,13 +83,13 @@ def refine_until[R](
     return found, Accuracy(system, errors, steps, drawn=goal.asked), notices
 
 
-def excess_of(goal: Goal, errors: Errors, element: Element) -> float:
+def excess_of(goal: Goal, errors: Errors, spaces: Spaces) -> float:
     """How many times too large the error is."""
     if goal.tolerance is None:
         return 0.0
-    margin = (
-        unseen_factor(element.order) * (_BEYOND_CRACK if element.order > 2 else 1) if goal.promised else 1
-    )
+    # The estimate is too high for a smooth solution, unless the element locks.
+    is_safe = not goal.promised or (spaces.body.is_smooth and errors.penalty <= SPREAD)
+    margin = 1 if is_safe else unseen_factor(spaces.element.order) * _BEYOND_CRACK
     return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
 
 

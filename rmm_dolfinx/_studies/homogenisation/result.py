@@ -19,12 +19,16 @@ from .plot import draw_cell, draw_young
 
 
 class Strained(NamedTuple):
-    """A unit cell's pinned system, each mean strain that it resists with its dofs, and its Voigt matrix."""
+    """A unit cell's pinned system, each mean strain that it resists with its dofs, and its Voigt matrix.
+
+    `gram` has the work of the forces of each strain on each other.
+    """
 
     unit_cell: PeriodicCell
     system: System
     strains: Array
     vectors: Array
+    gram: Matrix
     C: Matrix
     solver: dict[str, object]
     notices: list[Notice]
@@ -48,7 +52,7 @@ class MacroModuli(ShapesResult, Plotted):
     """
 
     def __init__(self, found: Strained, accuracy: Accuracy | None) -> None:
-        unit_cell, system, self._strains, self._vectors, C, self.solver, _ = found
+        unit_cell, system, self._strains, self._vectors, _, C, self.solver, _ = found
         super().__init__(system)
         regions, fractions = unit_cell.regions, unit_cell.fractions
         self._mixture = {"lattice": unit_cell.lattice, "fractions": fractions}

@@ -35,11 +35,12 @@ def strained(unit_cell: PeriodicCell, method: str, options: Options | None) -> S
             states.append(equilibrium(system, solver, State(affine, [], 0 * affine, 0.0)))
         report = solver.report(max(state.residual for state in states))
     vectors = np.array([state.x for state in states])
-    gram = total(spaces.comm, [vectors @ state.imbalance for state in states]) / unit_cell.volume
+    gram = total(spaces.comm, [vectors @ state.imbalance for state in states])
+    gram = (gram + gram.T) / 2
     # The same tensors as Voigt stresses pick these strains out of any other.
     picks = strains[:, *np.transpose(VOIGT[dim])] * np.array([[1 + (i != j)] for i, j in pairs])
-    C = picks.T @ (gram + gram.T) / 2 @ picks
-    return Strained(unit_cell, system, strains, vectors, C, report, solver.options.notices())
+    C = picks.T @ gram @ picks / unit_cell.volume
+    return Strained(unit_cell, system, strains, vectors, gram, C, report, solver.options.notices())
 
 
 def homogenised(
@@ -67,7 +68,7 @@ def checked_moduli(
 
 
 def _estimate(found: Strained) -> Step:
-    return Step(moduli_error(found.system, found.vectors), {"C_macro": found.C})
+    return Step(moduli_error(found.system, found.vectors, found.gram), {"C_macro": found.C})
 
 
 def about_mechanism(unit_cell: PeriodicCell) -> Iterator[Notice]:

@@ -11,6 +11,8 @@ REFUSED = 3
 MISSING = 4
 # Starts a line of stdout that is a warning for the user.
 NOTICE = "notice: "
+# A line of stdout which says that no wall of a cell has a corner or an edge.
+SMOOTH = "smooth"
 # The regions of a cell. Inclusions count from 1.
 VOID, MATRIX = -1, 0
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from . import MATRIX, VOID
+from . import MATRIX, NOTICE, SMOOTH, VOID
 from .layout import NEAR, Layout, Piece, Points
 from .sizes import Sizes
 from .solids import Solids, is_flat, on_curve
@@ -38,7 +38,7 @@ class _Walls:
 
 
 def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list[str]:
-    """Fill in the sizes, and return warnings of what they cannot resolve, each after its code."""
+    """Fill in the sizes, and return the lines for the caller, with warnings of what stays unresolved."""
     dim, boost = layout.dim, max(fineness, 1.0)
     cells = _cap_inclusions(layout, solids, sizes)
     sizes.afford(cells * boost**dim, "for its proportions and fineness")
@@ -49,10 +49,10 @@ def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list
         model.mesh.generate(dim - 1)
         walls = _walls(layout, rounds, sizes)
         wanted = np.minimum(walls.caps, _ligaments(layout, walls, sizes))
-        sizes.demand(walls.x, wanted)
+        is_finer = sizes.demand(walls.x, wanted)
         facets = ((walls.widths / sizes.at(walls.x)) ** (dim - 1)).sum()
         sizes.afford((cells + _PER_FACET[dim] * facets) * boost**dim, "for its thin or small parts")
-        if (walls.widths < 1.6 * wanted).all():
+        if not is_finer or (walls.widths < 1.6 * wanted).all():
             break
     cells += _PER_FACET[dim] * facets
 
@@ -79,18 +79,18 @@ def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list
     sizes.afford(cells * fineness**dim, "for its sharp edges")
     if touching.any():
         return [
-            "point-contact "
+            f"{NOTICE}point-contact "
             f"Parts of the cell touch in only a point or a line, at {layout.place(x[touching][0])}. "
             "What passes through there depends on the mesh: let the shapes overlap, or keep them apart."
         ]
     if dim == 3 and (kinks > _SHARP).any():
         return [
-            "sharp-edges "
+            f"{NOTICE}sharp-edges "
             f"The cell has sharp re-entrant edges, as at {layout.place(x[kinks.argmax()])}. In 3D they can "
             "leave a part that is made of it 1 to 2 % too stiff at a fineness of 1. Ask for an estimate "
             "of the error."
         ]
-    return []
+    return [] if kinks.any() else [SMOOTH]
 
 
 def _cap(sizes: Sizes, dim: int, tag: int, size: float) -> None:
@@ -221,7 +221,10 @@ def _kinks(layout: Layout, x: Points, tangents: Points) -> tuple[NDArray[np.floa
     angles = 2 * np.pi * (np.arange(_AROUND)[:, None] + 0.37) / _AROUND
     circle = np.cos(angles) * first[:, None] + np.sin(angles) * np.cross(tangents, first)[:, None]
     kinks, touching = np.zeros(len(x)), np.zeros(len(x), dtype=bool)
-    for i, regions in enumerate(layout.regions(x[:, None] + 20 * NEAR * circle)):
+    around, seen = layout.regions(x[:, None] + 20 * NEAR * circle), dict[bytes, int]()
+    first_alike = [seen.setdefault(regions.tobytes(), i) for i, regions in enumerate(around)]
+    for i in seen.values():
+        regions = around[i]
         starts = np.flatnonzero(regions != np.roll(regions, 1))
         sectors, spans = regions[starts], np.diff(starts, append=starts[:1] + _AROUND) * 4 / _AROUND
         touching[i] = len(set(sectors)) < len(sectors) or (regions == VOID).all()
@@ -229,4 +232,4 @@ def _kinks(layout: Layout, x: Points, tangents: Points) -> tuple[NDArray[np.floa
             kinks[i] = 2 if touching[i] else 1
         elif len(sectors) == 2 and (excess := spans[sectors != VOID].max() - 2) > 6 / _AROUND:
             kinks[i] = excess
-    return kinks, touching
+    return kinks[first_alike], touching[first_alike]

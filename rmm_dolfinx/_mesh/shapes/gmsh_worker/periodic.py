@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from . import MATRIX, NOTICE, VOID
+from . import MATRIX, VOID
 from .features import grade
 from .layout import NEAR, Layout, Points
 from .sizes import Sizes
@@ -40,12 +40,11 @@ def cell(
     gmsh.option.setNumber("Mesh.AngleToleranceFacetOverlap", 1e-3)
     solids, sizes = build(layout, tilt), Sizes(layout, limit)
     mesh.setSizeCallback(sizes)
-    notices = grade(layout, solids, sizes, fineness)
+    lines = grade(layout, solids, sizes, fineness)
     sizes.fineness = fineness
     _generate(layout, solids, sizes)
     _name(layout.dim, solids, sides)
-    for notice in notices:
-        print(NOTICE + notice)
+    print(*lines, sep="\n")
 
 
 def _generate(layout: Layout, solids: Solids, sizes: Sizes) -> None:

@@ -1,5 +1,6 @@
 """How large the cells of a unit cell's mesh may be at each point."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from .layout import Layout, Points
 
 _SMALLEST = 1e-5
 _STEEPEST = 0.9
+# Up to this many demands, one point is compared with all of them sooner than the tree starts its search.
+_FEW = 3000
 
 
 @dataclass(frozen=True)
@@ -95,22 +98,27 @@ class Sizes:
         self._demands = np.zeros((0, 4))
         self._tree = KDTree(self._demands)
 
-    def demand(self, x: Points, sizes: ArrayLike) -> None:
-        """Ask for at most these sizes at these points."""
+    def demand(self, x: Points, sizes: ArrayLike) -> bool:
+        """Ask for at most these sizes at these points. Returns whether that changes any."""
         wanted = np.maximum(np.broadcast_to(sizes, len(x)), _SMALLEST)
         new = np.flatnonzero(wanted < 0.98 * self.at(x))
         points, originals = self._layout.images(x[new], self._distance(self.largest))
         lifted = np.column_stack([points, self._distance(wanted[new][originals])])
         self._demands = np.concatenate([self._demands, lifted])
         self._tree = KDTree(self._demands)
+        return len(new) > 0
 
     def at(self, x: Points) -> NDArray[np.float64]:
         """The sizes at a fineness of 1."""
         return np.minimum(self._size(self._tree.query(np.pad(x, ((0, 0), (0, 1))))[0]), self.largest)
 
     def __call__(self, dim: int, tag: int, x: float, y: float, z: float, _: float) -> float:
-        size = self._size(self._tree.query((x, y, z, 0))[0])
-        return min(size, self.caps.get((dim, tag), self.largest)) / self.fineness
+        if len(self._demands) > _FEW:
+            distance = self._tree.query((x, y, z, 0))[0]
+        else:
+            arms = self._demands - (x, y, z, 0)
+            distance = math.sqrt(np.einsum("ni,ni->n", arms, arms).min(initial=math.inf))
+        return min(self._size(distance), self.caps.get((dim, tag), self.largest)) / self.fineness
 
     def _size(self, distance: Any) -> Any:
         return np.minimum(_STEEPEST * distance, self.rules.growth / 10 * (10 * distance) ** self.rules.power)

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._support import Array, InputError, Notice, about
+from ...._support import Array, InputError, about
 from ... import arguments
 from ...building.distribution import distribute
 from ...domain import Domain, domain_of
@@ -88,21 +89,22 @@ def cell(
         "unit": unit,
     }
 
-    sharp: list[Notice] = []
+    known: dict[str, Any] = {"fineness": fineness}
 
     def generate() -> RawMesh:
         raw = _attempts(options, _TILTS if surfaces else _TILTS[:1])
         fractions = raw.points[:, :dim] @ np.linalg.inv(np.array(options["lattice"]))
         whole = np.rint(fractions)
         raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ edges
-        sharp.extend(each for each in raw.notices if each.code == "sharp-edges")
+        sharp = tuple(each for each in raw.notices if each.code == "sharp-edges")
+        known.update(for_parts=sharp, is_smooth=raw.is_smooth)
         raw.notices = [each for each in raw.notices if each not in sharp]
         return raw
 
     corner = np.zeros(dim)
     body = distribute(comm, generate)
     body = replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None]))
-    return domain_of(replace(body, fineness=fineness, for_parts=tuple(comm.bcast(sharp))))
+    return domain_of(replace(body, **comm.bcast(known)))
 
 
 def _attempts(options: Mapping[str, object], tilts: Sequence[float]) -> RawMesh:
