@@ -1,11 +1,15 @@
 """A random cell in NGSolve, at high order on a mesh that is graded towards every corner and edge.
 
-python peer_cells.py DIM SEED prints the moduli, the bands, and how much one order less changes the moduli.
+python peer_cells.py DIM SEED LEVEL prints the moduli, the bands, and how much one order less changes the
+moduli. Level 1 is finer than level 0.
 """
 
 import json
 import sys
 from collections import defaultdict
+
+import mpi4py.MPI  # noqa: F401
+from petsc4py import PETSc
 
 import ngsolve as ng
 import numpy as np
@@ -13,11 +17,11 @@ from netgen import occ
 from netgen.meshing import MeshingParameters
 from random_patterns import BANDS, compared_fractions, pattern
 from scipy.linalg import eigh
-from scipy.sparse import csr_matrix
+from scipy.sparse import csr_matrix, triu
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-# By dimension: the order, the largest size, and the layers of cells towards a corner, each a fifth as wide.
-SETTINGS = {2: (6, 0.09, 7), 3: (4, 0.25, 3)}
+# By dimension and level: the order, the largest size, and the layers towards a corner, each a fifth as wide.
+SETTINGS = {2: [(6, 0.09, 7), (8, 0.05, 9)], 3: [(4, 0.25, 3), (5, 0.25, 3)]}
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 
@@ -44,9 +48,9 @@ def solid(kind, x):
     return occ.Cylinder(tuple(x[:3]), tuple(axis), r=x[6], h=np.linalg.norm(axis))
 
 
-def mesh_of(cell):
+def mesh_of(cell, size, layers):
     lattice = np.array(cell["lattice"])
-    dim, (_, size, layers) = len(lattice), SETTINGS[len(lattice)]
+    dim = len(lattice)
     a, b = lattice[:2]
     matrix = polygon([(0, 0), a, a + b, b]) if dim == 2 else occ.Box((0, 0, 0), (1, 1, 1))
     inclusion = None
@@ -128,22 +132,45 @@ def gradient(components):
     return ng.CF(tuple(map(ng.grad, components)), dims=(len(components),) * 2)
 
 
+def inverse_of(K, free):
+    """A real matrix is given by its lower half. MUMPS orders it far better than NGSolve's own solver."""
+    matrix = csr_matrix(tuple(map(np.array, K.CSR())), shape=K.shape)[free][:, free]
+    if K.is_complex:
+        factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+        return LinearOperator(matrix.shape, factor.solve, dtype=complex)
+    upper, solver = triu(matrix.T, format="csr"), PETSc.PC().create()
+    solver.setOperators(
+        PETSc.Mat().createSBAIJ(upper.shape, 1, csr=(upper.indptr, upper.indices, upper.data))
+    )
+    solver.setType("cholesky")
+    solver.setFactorSolverType("mumps")
+    right, x = solver.getOperators()[0].createVecs()
+
+    def solve(values):
+        right.array[:] = values.ravel()
+        solver.apply(right, x)
+        return x.array.copy()
+
+    return LinearOperator(matrix.shape, solve, dtype=float)
+
+
 def moduli(mesh, cell, order):
     """The energies are integrated from the whole strain, since a thin neck leaves few digits of a sum."""
     space, _, _, grad_u, grad_v = fields(mesh, order)
     dim, dx = mesh.dim, ng.dx(bonus_intorder=2)
     K = ng.BilinearForm(energy(mesh, cell, grad_u, grad_v) * dx, symmetric=True).Assemble().mat
-    free = ng.BitArray(space.FreeDofs())
+    free = np.array(list(space.FreeDofs()))
     vertex = next(n for n in range(mesh.nv) if free[n])
     for axis in range(dim):
         free[space.Range(axis).start + vertex] = False
-    inverse, strains, units = K.Inverse(free, inverse="sparsecholesky"), [], np.eye(dim)
+    inverse, strains, units = inverse_of(K, free), [], np.eye(dim)
     for i, j in VOIGT[dim]:
         u = ng.GridFunction(space)
         strains.append(ng.CF(tuple(np.outer(units[i], units[j]).ravel()), dims=(dim, dim)))
         strains[-1] = strains[-1] + gradient(u.components)
         for _ in range(4 - dim):
-            u.vec.data -= inverse * ng.LinearForm(energy(mesh, cell, strains[-1], grad_v) * dx).Assemble().vec
+            forces = ng.LinearForm(energy(mesh, cell, strains[-1], grad_v) * dx).Assemble().vec.FV().NumPy()
+            u.vec.FV().NumPy()[free] -= inverse @ forces[free]
     densities = ng.CF(tuple(energy(mesh, cell, a, b) for a in strains for b in strains)).Compile()
     C = np.reshape(ng.Integrate(densities, mesh, order=2 * order), (len(strains), -1))
     return C / abs(np.linalg.det(cell["lattice"]))
@@ -166,22 +193,16 @@ def bands(mesh, cell, order, at):
         return LinearOperator((len(free),) * 2, apply, dtype=x.FV().NumPy().dtype)
 
     K, M = (ng.BilinearForm(each, symmetric=mesh.dim == 3).Assemble().mat for each in (shifted, mass))
-    if mesh.dim == 3:
-        inverse = applied(K.Inverse(space.FreeDofs(), inverse="sparsecholesky"))
-    else:
-        matrix = csr_matrix(tuple(map(np.array, K.CSR())))[free][:, free].tocsc()
-        factor = splu(matrix, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-        inverse = LinearOperator(matrix.shape, factor.solve, dtype=complex)
-    X = eigsh(applied(K), BANDS + 3, applied(M), sigma=0, OPinv=inverse, tol=1e-8)[1]
+    X = eigsh(applied(K), BANDS + 3, applied(M), sigma=0, OPinv=inverse_of(K, free), tol=1e-8)[1]
     # Without a matrix, the strain is taken first and keeps its digits.
     exact = applied(ng.BilinearForm(stiffness, nonassemble=True).Assemble().mat)
     squares = eigh(X.conj().T @ (exact @ X), X.conj().T @ (applied(M) @ X), eigvals_only=True)
     return np.sqrt(np.abs(squares[:BANDS]))
 
 
-def main(dim, seed):
-    cell, order = pattern(dim, seed), SETTINGS[dim][0]
-    mesh = mesh_of(cell)
+def main(dim, seed, level):
+    cell, (order, *sizes) = pattern(dim, seed), SETTINGS[dim][level]
+    mesh = mesh_of(cell, *sizes)
     mesh.Curve(order)
     C, coarser = moduli(mesh, cell, order), moduli(mesh, cell, order - 1)
     omega = [bands(mesh, cell, order, at).tolist() for at in compared_fractions(dim)]

@@ -19,9 +19,11 @@ from scipy.linalg import eigh
 import rmm_dolfinx as rmm
 
 PROMISED = 2e-3
+# By dimension: how much the peer's last order may change its moduli, and how far it may be from ours.
+SETTLED, NEAR = {2: 2e-4, 3: 5e-4}, {2: 1e-3, 3: 1.5e-3}
 
 
-def unit_cell(data):
+def unit_cell(data, fineness=1):
     dim, shift = len(data["lattice"]), np.array(data["shift"])
 
     def shape(kind, x):
@@ -31,54 +33,69 @@ def unit_cell(data):
         return getattr(rmm.Shape, kind)(*points.tolist(), *x[points.size :])
 
     holes, inclusions = ([shape(*each[1:]) for each in data["shapes"] if each[0] == hole] for hole in (1, 0))
-    domain = rmm.cell(lattice=data["lattice"], holes=holes, inclusions=inclusions)
+    domain = rmm.cell(lattice=data["lattice"], holes=holes, inclusions=inclusions, fineness=fineness)
     names = {"matrix", "inclusion"} & {group.name for group in domain.groups}
     return rmm.UnitCell(domain, {name: rmm.Solid.isotropic(**data[name]) for name in sorted(names)})
 
 
-def peer(dim, seed, folder):
-    path = folder / f"{dim}-{seed}.json"
+def peer(name, numbers, folder):
+    """What peer_NAME.py prints for these arguments, or None if it fails."""
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / "-".join(map(str, (name, *numbers)))
     if not path.exists():
-        command = [sys.executable, Path(__file__).with_name("peer_cells.py"), str(dim), str(seed)]
-        lines = subprocess.run(command, capture_output=True, text=True, timeout=3600).stdout.splitlines()
-        path.write_text(next((line for line in lines if line.startswith("{")), "null"))
+        command = [sys.executable, Path(__file__).with_name(f"peer_{name}.py"), *map(str, numbers)]
+        lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
+        path.write_text(next((line for line in lines if line.startswith(("{", "[{"))), "null"))
     return json.loads(path.read_text())
 
 
-def studies(cell, reference):
-    """Each result, with its true error."""
-    corners, steps, rows = PATHS[cell.domain.dim]
-    moduli = cell.homogenise()
-    yield moduli, np.abs(eigh(moduli.C_macro, reference["C"], eigvals_only=True) - 1).max()
-    bands = cell.bands(corners, steps=steps, count=BANDS)
-    yield bands, np.abs(bands.omega[rows] / reference["omega"] - 1).max()
+def errors_of(moduli, bands, reference):
+    rows = PATHS[bands.fractions.shape[1]][2]
+    return (
+        np.abs(eigh(moduli.C_macro, reference["C"], eigvals_only=True) - 1).max(),
+        np.abs(bands.omega[rows] / reference["omega"] - 1).max(),
+    )
+
+
+def compared(dim, seed, folder):
+    """The verdict on one cell, and the figures for its row."""
+    cell, (corners, steps, _) = unit_cell(pattern(dim, seed)), PATHS[dim]
+    times = [time.perf_counter()]
+    results = [cell.homogenise()]
+    times.append(time.perf_counter())
+    results.append(cell.bands(corners, steps=steps, count=BANDS))
+    times.append(time.perf_counter())
+    # The peer must be far nearer to the truth than the limit, and is asked again if it is in doubt.
+    reference = peer("cells", (dim, seed, 0), folder)
+    if not reference or reference["change"] > SETTLED[dim] or max(errors_of(*results, reference)) > NEAR[dim]:
+        reference = peer("cells", (dim, seed, 1), folder) or reference
+    if not reference:
+        return "no reference", ""
+    row, verdicts = f"{reference['change']:.0e}", []
+    for result, error, seconds in zip(results, errors_of(*results, reference), np.diff(times), strict=True):
+        mesh, codes = result.accuracy.steps[-1], " ".join(result.warning_codes)
+        verdict = "within" if error + reference["change"] <= PROMISED else "undecided"
+        verdicts.append(
+            "warned" if codes else "SILENT MISS" if error - reference["change"] > PROMISED else verdict
+        )
+        row += f" | {100 * error:.3f} {100 * result.accuracy.error:.3f} {mesh['element']}"
+        row += f" {mesh['dofs']:6} {seconds:5.1f} s {codes}"
+    return min(verdicts, key=["SILENT MISS", "undecided", "warned", "within"].index), row
 
 
 def main(dim, first, last, folder):
     warnings.simplefilter("ignore", rmm.RmmWarning)
-    folder.mkdir(parents=True, exist_ok=True)
     counts = Counter()
     print("seed, kind, the peer's own change | moduli, then bands: true and estimated error in %, mesh, time")
     for seed in range(first, last + 1):
-        data, reference, verdicts = pattern(dim, seed), peer(dim, seed, folder), []
-        row, start = f"{seed:4} {data['kind']:8}", time.perf_counter()
         try:
-            row += f" {reference['change']:.0e}" if reference else ""
-            for result, error in studies(unit_cell(data), reference) if reference else []:
-                mesh, codes = result.accuracy.steps[-1], " ".join(result.warning_codes)
-                verdicts.append("warned" if codes else "within" if error <= PROMISED else "SILENT MISS")
-                row += f" | {100 * error:.3f} {100 * result.accuracy.error:.3f} {mesh['element']}"
-                row += f" {mesh['dofs']:6} {time.perf_counter() - start:5.1f} s {codes}"
-                start = time.perf_counter()
+            verdict, row = compared(dim, seed, folder)
         except (rmm.InputError, rmm.SolverError) as error:
-            row += f" | {error}"
-            verdicts.append("refused")
-        order = ["SILENT MISS", "refused", "warned", "within"]
-        verdict = min(verdicts, key=order.index, default="no reference")
+            verdict, row = "refused", str(error)
         counts[verdict] += 1
-        print(f"{row} | {verdict}", flush=True)
+        print(f"{seed:4} {pattern(dim, seed)['kind']:8} {row} | {verdict}", flush=True)
     print(dict(counts))
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:4]), Path(sys.argv[4] if len(sys.argv) > 4 else "out/random_cells"))
+    main(*map(int, sys.argv[1:4]), Path(sys.argv[4] if len(sys.argv) > 4 else "out/peers"))

@@ -1,11 +1,12 @@
 """A cell as one of endless many: its tied faces, and the directions in which its solid holds together."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._mesh.domain import Domain, body_of
+from .._mesh.domain import Domain, body_of, domain_of
 from .._mesh.geometry import cell_vertices, least, owned_volume, place
 from .._mesh.parts import components, extent_of
 from .._mesh.periodic.lattice import fitted_lattice
@@ -41,6 +42,9 @@ class PeriodicCell:
             with about(label := f"the faces across {place(edge)}"):
                 if touching := _touching(domain, pair, edge):
                     self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, step.tolist())
+        body, self._discretised = body_of(domain), domain
+        if body.sharp_edges is not None and not body.is_sharpened:
+            self._discretised = domain_of(replace(body.as_made, is_sharpened=True))
         self.system = self._with([])
         self.periods, self.spanned = self._periods(), np.eye(domain.dim)
         if len(self.periods) < domain.dim:
@@ -84,7 +88,7 @@ class PeriodicCell:
         return self._with(pins)
 
     def _with(self, pins: list[Displacement]) -> System:
-        return System.of(self.domain, self.element, self.regions, labelled(pins), self._faces)
+        return System.of(self._discretised, self.element, self.regions, labelled(pins), self._faces)
 
     def _periods(self) -> Array:
         """Walk from part to part across the faces. A walk that returns to its part has gone a period."""

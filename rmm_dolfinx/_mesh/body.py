@@ -38,6 +38,8 @@ class Body:
         fineness: That of a unit cell from shapes, whose mesh the package chose.
         for_parts: Warnings that do not hold for a unit cell, which refines its mesh by itself.
         is_smooth: Whether it is such a cell, and none of its walls has a corner or an edge.
+        sharp_edges: The re-entrant ones of such a cell in 3D, as the middle and the vector of short pieces.
+        is_sharpened: Whether an element's mesh has its nodes drawn towards those.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
     """
 
@@ -52,6 +54,8 @@ class Body:
     fineness: float | None = None
     for_parts: tuple[Notice, ...] = ()
     is_smooth: bool = False
+    sharp_edges: Array | None = None
+    is_sharpened: bool = False
     original: dolfinx.mesh.Mesh | None = None
     bounds: Array = field(init=False)
 
@@ -65,7 +69,9 @@ class Body:
     @property
     def as_made(self) -> "Body":
         """The same with its original cells, of first or second order."""
-        return self if self.original is None else replace(self, mesh=self.original, original=None)
+        if self.original is None and not self.is_sharpened:
+            return self
+        return replace(self, mesh=self.original or self.mesh, original=None, is_sharpened=False)
 
     @property
     def diameter(self) -> float:

@@ -17,6 +17,7 @@ from .._support.compat import geometry_dofmap, with_nodes
 from .._support.parallel import anywhere
 from .body import Body
 from .geometry import exact_points, geometry_order
+from .quarter_points import drawn_in
 from .surfaces import ON_SURFACE, Surface, settled
 
 # Below this share of the radius, an edge or a face is on its surface to rounding already.
@@ -29,12 +30,13 @@ def isoparametric(body: Body, order: int) -> Body:
     """The same cells in this order. Without a curved wall to follow they keep a lower one. Collective."""
     wanted = min(order, geometry_order(body.original or body.mesh))
     wanted = order if wanted > 1 and body.surfaces else wanted
-    if wanted == geometry_order(body.mesh):
+    sharpens = body.is_sharpened and order > 1
+    wanted = max(wanted, 2) if sharpens else wanted
+    if wanted == geometry_order(body.mesh) and (body.original or not sharpens):
         return body
-    body = body.as_made
-    mesh = body.mesh
-    if wanted == geometry_order(mesh):
-        return body
+    made, mesh = body.as_made, body.as_made.mesh
+    if wanted == geometry_order(mesh) and not sharpens:
+        return made
     space = dolfinx.fem.functionspace(mesh, basix.ufl.element("Lagrange", mesh.topology.cell_name(), wanted))
     element, of_cells = space.ufl_element().basix_element, space.dofmap.list
     places = np.zeros(of_cells.max(initial=-1) + 1, dtype=np.intp)
@@ -44,7 +46,9 @@ def isoparametric(body: Body, order: int) -> Body:
     x = vector.array.reshape(-1, body.dim)
     x[:] = exact_points(mesh, cells, element.points, local)
     if wanted > 2:
-        x += _bulges(body, element, x[of_cells]).reshape(-1, body.dim)[places]
+        x += _bulges(made, element, x[of_cells]).reshape(-1, body.dim)[places]
+    if sharpens:
+        x += drawn_in(body, element, x[of_cells]).reshape(-1, body.dim)[places]
     vector.scatter_forward()
     return replace(body, mesh=with_nodes(mesh, space, x), original=mesh)
 

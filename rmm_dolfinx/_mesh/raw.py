@@ -59,8 +59,8 @@ class RawMesh:
     """Points, elements and sets.
 
     Elements are counted through the blocks, one after the other, and may be repeated. `skins` gives, for
-    the position of an element set, further elements whose boundary facets belong to it. `is_smooth` is as in
-    a `Body`.
+    the position of an element set, further elements whose boundary facets belong to it. `is_smooth` and
+    `sharp_edges` are as in a `Body`.
     """
 
     points: Array
@@ -71,6 +71,7 @@ class RawMesh:
     num_elements: int = 0
     skins: dict[int, Indices] = field(default_factory=dict)
     is_smooth: bool = False
+    sharp_edges: Array | None = None
 
     def notice(self, code: Code, text: str) -> None:
         if (code, text) not in self.notices:

@@ -10,7 +10,7 @@ from mechanics import GRADIENT
 
 import rmm_dolfinx as rmm
 
-_STEP = 1e-4
+_STEP = 1e-3
 
 
 def voigt_tensor(matrix):
@@ -57,10 +57,12 @@ def contract(tensor, matrices):
 
 
 def gradient(field, x):
-    """Central differences, with the direction along a new last axis."""
-    return np.stack([field(x + step) - field(x - step) for step in _STEP * np.eye(x.shape[1])], -1) / (
-        2 * _STEP
-    )
+    """Central differences of fourth order, with the direction along a new last axis."""
+    slopes = [
+        8 * (field(x + step) - field(x - step)) - field(x + 2 * step) + field(x - 2 * step)
+        for step in _STEP * np.eye(x.shape[1])
+    ]
+    return np.stack(slopes, -1) / (12 * _STEP)
 
 
 def curl(field, x):
@@ -105,7 +107,9 @@ class Manufactured:
             u=self.u(x), P=self.P(x), sigma=self.sigma(x), m=m if self._dim == 3 else m[:, :, 0]
         )
 
-    def conditions(self):
+    def conditions(self, held=None, loaded=None):
+        """By default the sides are found from ξ."""
+
         def force(x):
             return -np.einsum("nijj->ni", gradient(self.sigma, x))
 
@@ -122,10 +126,12 @@ class Manufactured:
         def given(field):
             return lambda x: np.moveaxis(field(x[: self._dim].T), 0, -1)
 
-        held = [side(axis, value) for axis in range(self._dim) for value in (0, 1) if (axis, value) != (0, 1)]
+        sides = [
+            side(axis, value) for axis in range(self._dim) for value in (0, 1) if (axis, value) != (0, 1)
+        ]
         return [
-            rmm.Displacement(held, given(self.u)),
-            rmm.Traction(side(0, 1), given(traction)),
+            rmm.Displacement(held or sides, given(self.u)),
+            rmm.Traction(loaded or side(0, 1), given(traction)),
             rmm.BodyForce(None, given(force)),
             rmm.BodyMoment(None, given(moment)),
         ]

@@ -130,6 +130,7 @@ def tiled(body: Body, counts: object, lattice: ArrayLike | None) -> Body:
             (side(number, before), side(number, after)) for number, (before, after) in sorted(seams.items())
         ),
         surfaces=translated(body.surfaces, copies.places @ edges),
+        sharp_edges=None,
         notices=(*body.notices, *warn(body.mesh.comm, notices)),
     )
 

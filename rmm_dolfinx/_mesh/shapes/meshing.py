@@ -9,11 +9,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import cast
 
+import numpy as np
+
 from ..._support import Code, InputError
 from ..._support.errors import writing_to
 from ..formats.gmsh.reading import read_msh
 from ..raw import RawMesh
-from .gmsh_worker import MISSING, NOTICE, REFUSED, SMOOTH
+from .gmsh_worker import EDGES, MISSING, NOTICE, REFUSED, SMOOTH
 
 # The worker is loaded as a package of its own, so that it need not wait for DOLFINx.
 _START = (
@@ -60,6 +62,8 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
         raw = read_msh(path.read_bytes())
     raw.is_smooth = SMOOTH in done.stdout.splitlines()
     for line in done.stdout.splitlines():
+        if line.startswith(EDGES):
+            raw.sharp_edges = np.array(json.loads(line.removeprefix(EDGES)))
         if line.startswith(NOTICE):
             code, text = line.removeprefix(NOTICE).split(maxsplit=1)
             raw.notice(cast(Code, code), text)

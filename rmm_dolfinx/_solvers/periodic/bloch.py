@@ -133,7 +133,11 @@ class Bloch:
 
     def guess(self, fractions: Array) -> Array:
         """The same, unchecked. No value is too low."""
-        return self._roots(fractions, np.array([each[: self._count] for each, _ in self._dense(fractions)]))
+        # Time reversal gives −k the bands of k, which halves the points around a corner of the zone.
+        keys = [min(map(tuple, (np.array([at, -at]).round(12) % 1).round(12).tolist())) for at in fractions]
+        _, first, copy = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        values = np.array([each[: self._count] for each, _ in self._dense(fractions[first])])
+        return self._roots(fractions, values[copy])
 
     def wave(self, at: Array, band: int) -> tuple[float, Complex]:
         """The frequency and the dofs of a band, counted from 0, with as large a real part as can be."""

@@ -89,7 +89,9 @@ def excess_of(goal: Goal, errors: Errors, spaces: Spaces) -> float:
         return 0.0
     # The estimate is too high for a smooth solution, unless the element locks.
     is_safe = not goal.promised or (spaces.body.is_smooth and errors.penalty <= SPREAD)
-    margin = 1 if is_safe else unseen_factor(spaces.element.order) * _BEYOND_CRACK
+    margin = 1 if is_safe else _BEYOND_CRACK
+    if not (is_safe or (spaces.body.is_sharpened and errors.penalty <= SPREAD)):
+        margin *= unseen_factor(spaces.element.order)
     return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
 
 

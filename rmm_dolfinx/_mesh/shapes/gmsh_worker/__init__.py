@@ -13,6 +13,8 @@ MISSING = 4
 NOTICE = "notice: "
 # A line of stdout which says that no wall of a cell has a corner or an edge.
 SMOOTH = "smooth"
+# Starts a line of stdout that has the sharp edges of a cell, as JSON.
+EDGES = "sharp_edges: "
 # The regions of a cell. Inclusions count from 1.
 VOID, MATRIX = -1, 0
 

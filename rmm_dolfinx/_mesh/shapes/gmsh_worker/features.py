@@ -1,5 +1,6 @@
 """Find what needs small cells: inclusions, curved walls, thin ligaments and corners."""
 
+import json
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from . import MATRIX, NOTICE, SMOOTH, VOID
+from . import EDGES, MATRIX, NOTICE, SMOOTH, VOID
 from .layout import NEAR, Layout, Piece, Points
 from .sizes import Sizes
 from .solids import Solids, is_flat, on_curve
@@ -77,20 +78,34 @@ def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list
     if dim == 3:
         cells += _PER_EDGE * (spacing / 2 / sizes.at(corners)).sum()
     sizes.afford(cells * fineness**dim, "for its sharp edges")
+    lines = [] if kinks.any() else [SMOOTH]
+    if dim == 3 and (sharp := np.flatnonzero(kinks > _SHARP)).size:
+        lengths = np.concatenate(
+            [[length / len(each)] * len(each) for (_, length), (each, _) in zip(curves, samples, strict=True)]
+        )
+        steps = tangents * (lengths / np.linalg.norm(tangents, axis=1))[:, None]
+        middles, which = layout.images(x[sharp], 2 * spacing)
+        lines.append(EDGES + json.dumps(np.stack([middles, steps[sharp[which]]], axis=1).tolist()))
+    return lines + _warnings(layout, x, kinks, touching)
+
+
+def _warnings(
+    layout: Layout, x: Points, kinks: NDArray[np.float64], touching: NDArray[np.bool_]
+) -> list[str]:
     if touching.any():
         return [
             f"{NOTICE}point-contact "
             f"Parts of the cell touch in only a point or a line, at {layout.place(x[touching][0])}. "
             "What passes through there depends on the mesh: let the shapes overlap, or keep them apart."
         ]
-    if dim == 3 and (kinks > _SHARP).any():
+    if layout.dim == 3 and (kinks > _SHARP).any():
         return [
             f"{NOTICE}sharp-edges "
             f"The cell has sharp re-entrant edges, as at {layout.place(x[kinks.argmax()])}. In 3D they can "
             "leave a part that is made of it 1 to 2 % too stiff at a fineness of 1. Ask for an estimate "
             "of the error."
         ]
-    return [] if kinks.any() else [SMOOTH]
+    return []
 
 
 def _cap(sizes: Sizes, dim: int, tag: int, size: float) -> None:

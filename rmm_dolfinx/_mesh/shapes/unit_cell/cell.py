@@ -97,7 +97,11 @@ def cell(
         whole = np.rint(fractions)
         raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ edges
         sharp = tuple(each for each in raw.notices if each.code == "sharp-edges")
-        known.update(for_parts=sharp, is_smooth=raw.is_smooth)
+        known.update(
+            for_parts=sharp,
+            is_smooth=raw.is_smooth,
+            sharp_edges=None if raw.sharp_edges is None else raw.sharp_edges * unit,
+        )
         raw.notices = [each for each in raw.notices if each not in sharp]
         return raw
 
