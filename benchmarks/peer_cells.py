@@ -20,8 +20,9 @@ from scipy.linalg import eigh
 from scipy.sparse import csr_matrix, triu
 from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
-# By dimension and level: the order, the largest size, and the layers towards a corner, each a fifth as wide.
-SETTINGS = {2: [(6, 0.09, 7), (8, 0.05, 9)], 3: [(4, 0.25, 3), (5, 0.25, 3)]}
+# By dimension and level: the order; the largest size; the layers towards a corner, each a fifth as wide;
+# and the size in a neck, over its width.
+SETTINGS = {2: [(6, 0.09, 7, 1), (8, 0.05, 9, 0.4)], 3: [(4, 0.25, 3, 2), (5, 0.25, 3, 1)]}
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 
@@ -48,7 +49,7 @@ def solid(kind, x):
     return occ.Cylinder(tuple(x[:3]), tuple(axis), r=x[6], h=np.linalg.norm(axis))
 
 
-def mesh_of(cell, size, layers):
+def mesh_of(cell, size, layers, neck):
     lattice = np.array(cell["lattice"])
     dim = len(lattice)
     a, b = lattice[:2]
@@ -85,7 +86,7 @@ def mesh_of(cell, size, layers):
                 vertex.hpref = True
     sizes = MeshingParameters(maxh=size, grading=0.4 if dim == 2 else 0.6, curvaturesafety=2)
     for *point, width in cell["necks"]:
-        sizes.RestrictH(*point, *[0] * (3 - dim), h=width * (1 if dim == 2 else 2))
+        sizes.RestrictH(*point, *[0] * (3 - dim), h=width * neck)
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=dim).GenerateMesh(sizes))
     if singular:
         mesh.RefineHP(layers, 0.2)

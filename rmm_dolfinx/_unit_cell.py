@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._discretisation.elements import Element, choose_element, find_element
-from ._discretisation.penalties import spreads
+from ._discretisation.penalties import has_rubber
 from ._discretisation.periodic_cell import PeriodicCell
 from ._discretisation.regions import Materials, assign_materials
 from ._linalg.krylov import Options
@@ -28,11 +28,11 @@ from ._support.parallel import warn
 __all__ = ["BandStructure", "Fit", "MacroModuli", "UnitCell"]
 
 _MOST_BANDS, _MOST_WAVE_VECTORS = 200, 20_000
-# By dimension, the dofs and the order up to which a cell from shapes goes by itself.
+# The dofs, by dimension, and the order up to which a cell from shapes goes by itself.
 _BUDGET = {"moduli": {2: 500_000, 3: 800_000}, "bands": {2: 300_000, 3: 120_000}}
-_HIGHEST_ORDER = {2: 4, 3: 3}
-# From this spread of a solid's moduli, that of ν = 0.495, the iteration is slow, and the dofs are fewer.
-_RUBBER, _MOST_WITH_RUBBER = 140, 300_000
+_HIGHEST_ORDER = 4
+# A 3D cell with rubber needs factorisations, and so has fewer.
+_MOST_WITH_RUBBER = 300_000
 
 
 class UnitCell:
@@ -169,12 +169,12 @@ class UnitCell:
         if fineness is None:
             return Goal.of(estimate, tolerance, max_dofs)
         budget = _BUDGET[subject][dim] if fineness >= 1 else 0
-        if dim == 3 and spreads(self._periodic.regions).max() > _RUBBER:
+        if dim == 3 and has_rubber(self._periodic.regions):
             budget = min(budget, _MOST_WITH_RUBBER)
         goal = Goal.promise(estimate, max_dofs, budget)
         if tolerance is not None:
             goal = Goal.of(estimate, tolerance, max_dofs) or goal
-        return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER[dim])
+        return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER)
 
 
 def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:

@@ -10,12 +10,19 @@ from .spaces import Spaces
 
 # From this spread, that of ν = 0.48, or from this aspect ratio, a quadratic element may lock.
 SPREAD, ASPECT = 24.0, 5.0
+# From this one, that of ν = 0.495, it locks on most meshes in 3D.
+_RUBBER = 140.0
 
 
 def spreads(regions: Regions) -> Array:
     """For each material, its stiffest principal modulus over its softest: about 1/(1 − 2ν)."""
     moduli = [[principal_moduli(C) for C in (each.C_e, each.C_micro) if C.any()] for each in regions.moduli]
     return np.array([max(each[-1] / each[0] for each in some) for some in moduli])
+
+
+def has_rubber(regions: Regions) -> bool:
+    """Whether any material is that nearly incompressible, or that anisotropic."""
+    return bool(spreads(regions).max() > _RUBBER)
 
 
 def aspects(spaces: Spaces) -> Array:

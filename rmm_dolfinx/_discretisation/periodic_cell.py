@@ -18,6 +18,7 @@ from .._support.parallel import on_root, total
 from .constraints.faces import Face
 from .constraints.periodic import PeriodicFaces
 from .elements import Element
+from .penalties import has_rubber
 from .regions import Regions
 from .system import System
 
@@ -43,7 +44,8 @@ class PeriodicCell:
                 if touching := _touching(domain, pair, edge):
                     self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, step.tolist())
         body, self._discretised = body_of(domain), domain
-        if body.sharp_edges is not None and not body.is_sharpened:
+        # Cells that are not affine lock more.
+        if body.sharp_edges is not None and not body.is_sharpened and not has_rubber(regions):
             self._discretised = domain_of(replace(body.as_made, is_sharpened=True))
         self.system = self._with([])
         self.periods, self.spanned = self._periods(), np.eye(domain.dim)

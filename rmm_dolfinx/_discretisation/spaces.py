@@ -207,9 +207,13 @@ class Spaces:
         """For each local cell, the diameter of a quadratic one that is as badly conditioned."""
         return self.cell_sizes * (2 / max(self.element.nominal_order, 2)) ** 2
 
-    def footprint(self, step: Step, dofs: float | None = None) -> float:
-        """About the bytes that a step takes, by default for these dofs. Higher orders have fuller rows."""
-        fuller = ((max(self.element.nominal_order, 2) + 1) / 3) ** self.dim
+    def footprint(self, step: Step, dofs: float | None = None, rise: int = 0) -> float:
+        """About the bytes that a step takes, by default for these dofs, with the order raised by `rise`.
+
+        Higher orders have fuller rows, and solids emptier ones.
+        """
+        fuller = ((max(self.element.nominal_order + rise, 2) + 1) / 3) ** self.dim
+        fuller /= 3 if step == "matrix" and self.row is None and self.dim == 3 else 1
         return fuller * footprint(step, self.dim, self.dofs if dofs is None else dofs)
 
     @cached_property

@@ -43,6 +43,12 @@ def raw_png(width, height, bits, colour_type, rows=()):
     )
 
 
+def damaged():
+    """Sound pixels under the checksum of others, which Pillow decodes without a word."""
+    first, second = (raw_png(3, 2, 8, 0, 255 * each) for each in (MARK, MARK[::-1].copy()))
+    return second[:-16] + first[-16:]
+
+
 def painted(ground, mark, dtype=np.uint8):
     return np.array([ground, mark], dtype=dtype)[MARK]
 
@@ -150,6 +156,7 @@ def test_doubtful_pictures(shared_path, content, options, message):
         (png(MARK), {"void": [0, 1]}, "no solid"),
         (png(MARK), {"threshold": 128}, "from 0 to 1"),
         (png(smooth_disc())[:90], {}, "cut short"),
+        (damaged(), {"threshold": 128}, "a checksum does not match"),
         (b"\xff\xd8\xff\xe0", {}, "neither a PNG"),
         (npy(MARK)[:-1], {}, "cut short"),
         (npy(MARK.astype(object)), {}, "Python objects"),

@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from cases import save_array
 from known_fields import mapped_grid
 from mechanics import assert_close, grid, inside, quiet
 from scipy.optimize import brentq
@@ -152,3 +153,51 @@ def test_bands_are_the_same_in_metres_on_a_micrometre_cell():
 def test_bad_input_is_refused(solid, arguments, message):
     with pytest.raises(rmm.InputError, match=message):
         rmm.UnitCell(grid("Q2NQ2", (1, 1), (2, 2)), solid).bands(**arguments)
+
+
+def pixel_cell(folder, seed, contrast):
+    rng = np.random.default_rng(seed)
+    pixels = np.kron(rng.random((4, 5)) < 0.3, np.ones((2, 2), dtype=int))
+    domain = rmm.read_image(save_array(folder / "cell.npy", pixels), (1, 0.5))
+    solids = {0: (1, 1), 1: (contrast, rng.uniform(1, 8))}
+    return rmm.UnitCell(
+        domain, {n: rmm.Solid.isotropic(E=E, nu=0.3, density=rho) for n, (E, rho) in solids.items()}
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pixels_of_a_high_contrast_have_the_bands_of_rigid_ones(shared_path, seed):
+    """The frequencies near their limit as one over the contrast."""
+    path = [(0, 0), (0.5, 0), (0.5, 0.5)]
+    stiff, stiffer = (
+        pixel_cell(shared_path, seed, each).bands(path, steps=2, count=5) for each in (1e6, 3e7)
+    )
+    assert_close(stiffer.omega, stiff.omega, 2e-3)
+
+
+@pytest.mark.long
+def test_no_band_reaches_into_a_gap_along_a_ridge(shared_path):
+    cell = pixel_cell(shared_path, 1, 100)
+    bands = cell.bands(steps=2)
+    around = (bands._edges.reshape(-1, 1, 2) + np.random.default_rng(0).normal(0, 0.04, (60, 2))).reshape(
+        -1, 2
+    )
+    omega = cell.bands(np.vstack([around, inside(2, 200) - 0.5]), steps=1).omega
+    assert len(bands.gaps)
+    for low, high in bands.gaps:
+        assert not ((omega > 1.0003 * low) & (omega < 0.9997 * high)).any()
+
+
+def test_a_chiral_cell_goes_round_a_quarter_of_the_zone_once():
+    arm = np.array([(0.05, 0.02), (0.42, 0.1), (0.3, 0.28)])
+    turns = [np.linalg.matrix_power([[0, 1], [-1, 0]], n) for n in range(4)]
+    holes = [rmm.Shape.polygon((0.5 + arm @ turn).tolist()) for turn in turns]
+    bands = rmm.UnitCell(rmm.cell((1, 1), holes=holes, fineness=0.5), STIFF).bands(steps=1, count=6)
+    assert bands.corners == ["Γ", "X", "M", "Γ"]
+
+
+@pytest.mark.parametrize(("size", "corners"), [((1, 1, 0.2), "Γ X M Γ"), ((1, 0.2, 0.2), "Γ X")])
+def test_the_path_of_a_plate_or_a_rod_stays_within_it(size, corners):
+    cell = rmm.UnitCell(grid("Q", size, [2 if each == 1 else 1 for each in size]), STIFF, lattice=np.eye(3))
+    bands = cell.bands(steps=1, count=4)
+    assert bands.corners == corners.split() and not bands.fractions[:, np.array(size) < 1].any()

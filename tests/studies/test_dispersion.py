@@ -108,3 +108,14 @@ def test_the_default_curves_run_along_the_directions_that_differ():
 def test_bad_input_is_refused(make, message):
     with pytest.raises(rmm.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_spins_that_stand_still_leave_the_default_curves_their_reach(dim):
+    """With mu_c = 0 and Lc = 0, skew P has inertia and no stiffness."""
+    found = rmm.dispersion(with_eta(mu_c=0, Lc=0), dim=dim)
+    spins = 2 * dim - 3
+    assert not found.omega[:, :spins].any() and found.omega[1:, spins:].any()
+    assert_close(
+        ETA * found.cut_offs[-1] ** 2, dim * (LAMBDA_E + LAMBDA_MICRO) + 2 * (MU_E + MU_MICRO), 1e-12
+    )

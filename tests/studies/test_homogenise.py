@@ -1,8 +1,10 @@
 """Macro moduli: laminates, cells that must agree, symmetry classes, and cells that hold badly."""
 
+import re
+
 import numpy as np
 import pytest
-from cases import save_array
+from cases import rmm_command, save, save_array
 from known_fields import mapped_grid
 from mechanics import assert_close, grid, isotropic, quiet, rotation
 from waves import SOFT, STIFF, holed
@@ -169,3 +171,17 @@ def test_a_symmetry_is_found_in_any_axes(name, C):
 def test_engineering_constants():
     found = engineering_constants(rmm.Solid.isotropic(E=7, nu=0.3).C(3))
     assert [found[key] for key in ("E_z", "G_xy", "nu_xz")] == pytest.approx([7, 7 / 2.6, 0.3])
+
+
+def test_only_moduli_that_are_energies_are_printed_with_bounds(shared_path, capsys):
+    """An auxetic solid makes λ of the mixture fall outside the means of λ."""
+    case = '[mesh]\nshape = "cell"\nsize = [1, 1]\ninclusions = [{ disc = [0, 0, 0.35] }]\n[homogenise]\n'
+    for on, E, nu in (("matrix", 1, 0.1), ("inclusion", 30, -0.4)):
+        case += f'[[solid]]\non = "{on}"\nE = {E}\nnu = {nu}\n'
+    out = rmm_command(capsys, "run", save(shared_path / "case.toml", case + "[output]\npictures = false"))[1]
+    rows = {
+        name: list(map(float, rest.split()))
+        for name, rest in re.findall(r"^ *(\w+)_macro +([-\d].*)", out, re.M)
+    }
+    assert len(rows.pop("lambda")) == 1 and set(rows) == {"mu", "mu_star", "bulk"}
+    assert all(reuss < own < voigt for own, voigt, reuss in rows.values())

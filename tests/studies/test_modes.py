@@ -1,5 +1,6 @@
 """Natural frequencies: plane waves in a box, rigid motions, and counts that miss nothing."""
 
+import re
 from itertools import product
 
 import numpy as np
@@ -160,3 +161,33 @@ def test_a_factorisation_that_will_not_fit_is_refused(monkeypatch):
     monkeypatch.setattr("rmm_dolfinx._linalg.factor.available_memory", lambda comm: 1e6)
     with pytest.raises(rmm.SolverError, match="will not fit in memory"):
         rmm.Problem(grid("Q2NQ2", (1, 1), (30, 30)), inert(), CLAMPED).modes(2)
+
+
+@pytest.mark.parametrize("far", [1.5, 1e3, 1e12])
+def test_a_target_above_the_spectrum_gives_the_highest_modes_of_a_singular_mass(far):
+    """Without J_c, the mass does not see skew P. So many modes that they are found densely are the truth."""
+    material = isotropic(Lc=0.15, density=2, J_micro={"lambda": 0, "mu": 0.02})
+    problem = rmm.Problem(grid("T2NT2", (1.2, 1), (4, 3)), material, [rmm.Displacement("bottom", (0, 0))])
+    with pytest.raises(rmm.InputError, match="has only") as refusal:
+        problem.modes(problem.dofs - 40)
+    every = problem.modes(int(re.search(r"only (\d+)", str(refusal.value))[1])).omega
+    assert_close(problem.modes(4, near_omega=far * every[-1]).omega, every[-4:], 1e-7)
+
+
+@pytest.mark.parametrize(("element", "near"), [("T2NT2", {}), ("Q2NQ2", {"near_omega": 3})])
+def test_each_frequency_has_its_error(element, near):
+    material = inert(J_c=0.005, J_micro={"lambda": 0.004, "mu": 0.013})
+    problem = rmm.Problem(grid(element, SIZE[:2], (6, 5)), material, rollers(2), element=element)
+    modes = problem.modes(3, **near, estimate=True)
+    ratios = modes.accuracy.omega_errors / (modes.omega / nearest_plane_waves(material, 2, modes.omega) - 1)
+    assert ratios.min() > 0.5 and ratios.max() < 2
+    assert modes.accuracy.error == modes.accuracy.omega_errors.max() and problem.modes(3).accuracy is None
+
+
+def test_modes_reach_a_tolerance_and_rigid_ones_have_no_error():
+    exact = np.pi * np.sqrt([0.6 * (1 + 1 / 0.64), 2.2, 0.6 * (4 + 1 / 0.64)])
+    modes = rmm.Problem(grid("T2NT2", SIZE[:2], (2, 2)), SOFT, rollers(2)).modes(3, tolerance=2e-5)
+    assert_close(modes.omega / exact, np.ones(3), 4e-5)
+    assert len(modes.accuracy.steps) > 2 and modes.accuracy.error < 2e-5
+    free = rmm.Problem(grid("T2NT2", SIZE[:2], (4, 4)), SOFT, []).modes(5, estimate=True)
+    assert (free.accuracy.omega_errors > 0).tolist() == [False] * 3 + [True] * 2

@@ -1,49 +1,55 @@
-"""The error of Bloch waves, from their residuals in the richer space.
+"""The error of Bloch waves, from the richer space.
 
-A few steps with the diagonal turn a residual into its correction. Where the element may lock, one real
-factorisation serves every wave vector: that of the cell with free faces. Opposite faces then share their
-residual, which is first cleared of all that works on the waves' own space, rigid motions included.
+A few steps of the conjugate gradients with the diagonal turn each residual into its correction. Where the
+element may lock they would be many, and in 2D the richer space's own waves are then found sooner.
 """
 
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
+
+from petsc4py import PETSc
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._discretisation.operators import operators
 from ..._discretisation.transfers import transfer
-from ..._linalg.factor import Factor
 from ..._linalg.sparse import combination, diagonal, products
-from ..._support import Array, Complex, SolverError
+from ..._support import Array, Complex, SolverError, quiet
 from ..._support.parallel import total
 from ..periodic.bloch import Bloch
 from ..periodic.phases import Phases
 from .errors import Errors
-from .richer import Richer, factor_fits, local_steps
+from .richer import Richer, local_steps
 from .tally import Tally
 
 # The inertia of a correction may cancel up to this share of its stiffness.
 _MOST_INERTIA = 0.7
-# By dimension, the most steps with the diagonal that take less time than a factorisation.
-_QUICKER = {2: 6, 3: 20}
-_MOST_STEPS = 60
+# The most steps that pay for a whole diagram, and the most that are ever taken.
+_FEW_STEPS, _MOST_STEPS = 12, 60
+
+
+class _Gains(NamedTuple):
+    """For each band: how much the richer space lowers its ω², its correction, and its wave."""
+
+    falls: Array
+    changes: NDArray
+    waves: Complex
 
 
 class BandErrors:
-    """Estimates the errors of a cell's bands, at one wave vector after another."""
+    """Estimates the errors of a cell's bands, at one wave vector after another.
 
-    def __init__(self, bloch: Bloch) -> None:
-        self._bloch, self._richer = bloch, Richer(bloch.system)
-        spaces, terms = self._richer.system.spaces, operators(self._richer.system)
-        self._comm, self._mass = spaces.comm, terms["mass"].value
-        self._shifted = combination((1, terms["stiffness"].value), (bloch.shift, self._mass))
-        terms["stiffness"].value.destroy()
-        self._weights = diagonal(self._shifted)
-        self._phases = Phases(self._richer.system.constraints.u, spaces.dim)
-        self._shares = self._phases.shares(self._weights) + self._phases.inner / self._weights
-        self._up = transfer(spaces.comm, bloch.system.spaces.u, spaces.u)
-        self._down = transfer(spaces.comm, spaces.u, bloch.system.spaces.u)
+    Args:
+        bloch: The bands.
+        each: Whether each band's own singularities count. Otherwise those of the worst bands stand for all.
+    """
+
+    def __init__(self, bloch: Bloch, *, each: bool) -> None:
+        self._bloch, self._richer, self._each = bloch, Richer(bloch.system), each
+        spaces = self._richer.system.spaces
+        self._comm, self._up = spaces.comm, transfer(spaces.comm, bloch.system.spaces.u, spaces.u)
         self._tally, self._settled = Tally(self._richer, "bands"), True
         self._known: dict[tuple[float, ...], Array] = {}
 
@@ -57,64 +63,68 @@ class BandErrors:
 
     def _errors(self, at: Array, count: int) -> Array:
         omega, x = self._bloch.waves(at)
-        errors, moving = np.zeros(len(omega)), omega > 0
-        if not moving[:count].any():
-            return errors[:count]
-        values, shift = omega[moving] ** 2, self._bloch.shift
-        x = products(self._up, x[moving]) / omega[moving, None]
-        inertia = products(self._mass, x)
+        errors, still = np.zeros(count), int((omega == 0).sum())
+        if (shown := count - still) <= 0:
+            return errors
+        omega, x = omega[still:], products(self._up, x[still:])
+        turns, found = np.exp(2.4j * np.arange(shown) ** 2), None
+        steps = local_steps(
+            len(at), self._richer.penalty(self._richer.energies(turns / omega[:shown] @ x[:shown]))
+        )
+        if steps > (_FEW_STEPS if self._each else _MOST_STEPS) and len(at) == 2:
+            with suppress(SolverError), quiet():
+                found = self._from_waves(at, omega, x)
+        falls, *vectors = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)
+        for bands in np.arange(shown)[:, None] if self._each else [np.arange(shown)]:
+            weights = turns[bands] * falls[bands] / (falls[bands].max() or 1)
+            energies = [self._richer.energies(weights @ each[bands]) for each in vectors]
+            errors[still + bands] = self._tally.add(falls[bands], *energies) + self._bloch.error
+        return errors
+
+    def _from_waves(self, at: Array, omega: Array, x: Complex) -> _Gains:
+        better, y = self._better.waves(at)
+        better, y = better[-len(omega) :], y[-len(omega) :]
+        # Where bands have changed places, the richer wave is the one that the mesh lacks.
+        changes = y - total(self._comm, self._better.inertia(y) @ x.conj().T) @ x
+        return _Gains(np.abs((omega / better) ** 2 - 1), changes / better[:, None], y / better[:, None])
+
+    def _from_residuals(self, at: Array, omega: Array, x: Complex, steps: int, shown: int) -> _Gains:
+        """The waves have the energy 1/2."""
+        (shifted, mass), values, shift = self._matrices, omega**2, self._bloch.shift
+        inertia = products(mass, x)
         if self._bloch.is_blurred:
             forces = np.array(
                 [self._richer.forces(each.real) + 1j * self._richer.forces(each.imag) for each in x]
             )
         else:
-            forces = products(self._shifted, x) - shift * inertia
-        shown = count - np.count_nonzero(~moving)
-        turns = np.exp(2.4j * np.arange(shown) ** 2)
-        changes, gains = self._corrections(
-            forces - values[:, None] * inertia,
-            at,
-            self._richer.penalty(self._richer.energies(turns @ x[:shown])),
-        )
-        inertias = (values + shift) * total(
-            self._comm, (changes.conj() * products(self._mass, changes)).sum(1)
-        ).real
+            forces = products(shifted, x) - shift * inertia
+        changes, gains = self._corrections(forces - values[:, None] * inertia, at, min(steps, _MOST_STEPS))
+        inertias = (values + shift) * self._dots(changes, products(mass, changes))[:, 0]
         shares = np.divide(inertias, own := np.diag(gains).real, out=0 * own, where=own > 1e-14)
-        self._settled &= bool(shares[:shown].max() < _MOST_INERTIA)
+        self._settled &= steps <= 2 * _MOST_STEPS and bool(shares[:shown].max() < _MOST_INERTIA)
         scales = 1 / np.sqrt(values * (1 - np.minimum(shares, _MOST_INERTIA)))
         # The compliances of the waves, which mix where bands lie close.
-        compliances = np.linalg.eigvalsh(np.diag(1 / values) + scales[:, None] * gains * scales)[::-1]
-        falls = np.abs(compliances * values - 1)[:shown]
-        weights = turns * falls / (falls.max() or 1)
-        energies = [self._richer.energies(weights @ each[:shown]) for each in (changes, x)]
-        errors[count - shown : count] = self._tally.add(falls, *energies) + self._bloch.error
-        return errors[:count]
+        compliances, mixtures = self._comm.bcast(
+            np.linalg.eigh(np.diag(1 / values) + scales[:, None] * gains * scales)
+        )
+        mixtures = mixtures.T[::-1]
+        return _Gains(np.abs(compliances[::-1] * values - 1), mixtures @ changes, mixtures @ x)
 
-    def _corrections(self, residuals: Complex, at: Array, penalty: float) -> tuple[NDArray, NDArray]:
+    def _corrections(self, residuals: Complex, at: Array, steps: int) -> tuple[NDArray, NDArray]:
         """The corrections, and twice their mutual energies."""
-        fractions, dim = np.tile(at, (len(residuals), 1)), len(at)
-        phases, is_real = self._phases, np.abs(np.sin(2 * np.pi * at)).max() < 1e-12
+        fractions, (phases, shares) = np.tile(at, (len(residuals), 1)), self._ties
+        is_real = np.abs(np.sin(2 * np.pi * at)).max() < 1e-12
 
         def plain(rows: Complex) -> NDArray:
             return rows.real if is_real else rows
 
-        def spread(forces: NDArray) -> NDArray:
-            return phases.expand(self._shares * phases.reduce(forces, fractions), fractions)
-
-        steps = local_steps(dim, penalty)
-        if steps > _QUICKER[dim] and self._free:
-            shared = self._weights * spread(residuals)
-            shared -= products(self._down, products(self._up, shared, transposed=True), transposed=True)
-            changes = self._free.solve_many(plain(shared))
-            return changes, total(self._comm, changes.conj() @ plain(shared).T)
-        self._settled &= steps <= _MOST_STEPS
         left, before = plain(residuals), np.ones((len(residuals), 1))
         changes = direction = np.zeros_like(left)
-        for _ in range(min(steps, _MOST_STEPS)):
-            estimate = plain(spread(left))
+        for _ in range(steps):
+            estimate = plain(phases.expand(shares * phases.reduce(left, fractions), fractions))
             size = self._dots(estimate, left)
             direction, before = estimate + size / before * direction, size + (size == 0)
-            forces = products(self._shifted, direction)
+            forces = products(self._matrices[0], direction)
             length = size / (self._dots(direction, forces) + (size == 0))
             changes, left = changes + length * direction, left - length * forces
         gains = total(self._comm, changes.conj() @ (plain(residuals) + left).T)
@@ -124,9 +134,20 @@ class BandErrors:
         return total(self._comm, np.einsum("ni,ni->n", first.conj(), second).real)[:, None]
 
     @cached_property
-    def _free(self) -> Factor | None:
-        """The factorisation with free faces, if it fits in memory."""
-        with suppress(SolverError):
-            if factor_fits(self._bloch.system):
-                return Factor(self._shifted, self._bloch.system.spaces.dim)
-        return None
+    def _better(self) -> Bloch:
+        return self._bloch.of(self._richer.system)
+
+    @cached_property
+    def _matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
+        """The stiffness, shifted by some mass, and the mass."""
+        stiffness, mass = (each.value for each in operators(self._richer.system).values())
+        shifted = combination((1, stiffness), (self._bloch.shift, mass))
+        stiffness.destroy()
+        return shifted, mass
+
+    @cached_property
+    def _ties(self) -> tuple[Phases, Array]:
+        """With one over the diagonal of the tied matrix."""
+        rich, weights = self._richer.system, diagonal(self._matrices[0])
+        phases = Phases(rich.constraints.u, rich.spaces.dim)
+        return phases, phases.shares(weights) + phases.inner / weights

@@ -34,7 +34,7 @@ def doubt_of(of_energy: float, singular: float, *, settled: bool = True) -> str:
     if singular > 0.5:
         return (
             "the solution is too singular to be estimated, as at a load that is far narrower than a cell, or "
-            "where very different materials meet in a point"
+            "where very different materials meet in a point or an edge"
         )
     if of_energy > COARSE or not settled:
         return "the mesh is too coarse to be estimated. Refine it, or raise the order of the element"

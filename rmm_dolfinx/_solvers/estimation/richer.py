@@ -25,8 +25,9 @@ from ..._support.parallel import total
 
 # Order p resolves a vertex down to this share of a cell, over (p + 1)². For tensor cells and for simplices.
 _RESOLVED = (0.75, 1.25)
-# Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on.
-_LEAST_EXPONENT, _TOO_SINGULAR = 0.1, 0.2
+# Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on. Where
+# materials meet, the true exponent can be far below the one that is seen, and the third holds.
+_LEAST_EXPONENT, _TOO_SINGULAR, _AT_JUNCTIONS = 0.1, 0.2, 0.3
 
 
 class Extrapolated(NamedTuple):
@@ -83,19 +84,20 @@ class Richer:
         p, alpha = element.order, np.geomspace(2, _LEAST_EXPONENT, 60)
         rho, hidden = (p / (p + 2)) ** (2 * alpha), (_RESOLVED[element.simplex] / (p + 1) ** 2) ** (2 * alpha)
         changes, wholes = self._around(np.column_stack([of_change, of_x])).transpose(2, 0, 1)
-        shares = np.divide(changes, wholes, out=np.zeros_like(wholes), where=wholes > 0) * self._telling
+        telling, junctions = self._vertices
+        shares = np.divide(changes, wholes, out=np.zeros_like(wholes), where=wholes > 0) * telling
         exponents = np.interp(shares.max(axis=1), hidden * (1 - rho) / (1 - hidden), alpha)
         exponents = np.minimum(exponents, np.where(self.base.loads.narrow_cells, _TOO_SINGULAR, np.inf))
         factors = np.maximum(1 / (1 - (p / (p + 2)) ** (2 * exponents)), unseen_factor(p))
-        return Extrapolated(
-            of_change, factors * of_change, factors * of_change * (exponents <= _TOO_SINGULAR)
-        )
+        singular = exponents <= np.where(junctions.any(axis=1), _AT_JUNCTIONS, _TOO_SINGULAR)
+        return Extrapolated(of_change, factors * of_change, factors * of_change * singular)
 
     @cached_property
-    def _telling(self) -> Mask:
-        """For each vertex of each cell, whether a large correction means a singularity.
+    def _vertices(self) -> tuple[Mask, Mask]:
+        """For each vertex of each cell, whether a large correction means a singularity, and if solids meet.
 
-        Where elements lock it means that instead, unless materials meet. First-order ones lock easily.
+        Where elements lock it means that instead, unless materials meet in a corner.
+        First-order ones lock easily.
         """
         easier = 4 if self.base.spaces.element.order == 1 else 1
         locks = (easier * self._spreads > SPREAD) | (easier * self._aspects**2 > ASPECT**2)
@@ -103,7 +105,9 @@ class Richer:
         locking, count, first, second = self._around(
             np.column_stack([locks, 1 + 0 * index, index, index**2])
         ).transpose(2, 0, 1)
-        return (locking == 0) | (count * second > first**2)
+        is_smooth_cell = self.base.spaces.body.is_smooth and bool(self.base.constraints.boundary.lattice)
+        junctions = (count * second > first**2) & (not is_smooth_cell)
+        return (locking == 0) | junctions, junctions
 
     def _around(self, values: Array) -> Array:
         """Sums of some columns over the cells around each vertex, as (cells, vertices, columns)."""
@@ -143,6 +147,6 @@ def richer_dofs(system: System) -> int:
 def factor_fits(system: System) -> bool:
     """Whether the memory holds a factorisation of the richer stiffness."""
     spaces, dofs = system.spaces, richer_dofs(system)
-    return factor_cost(spaces.dim, dofs)[1] + 2 * spaces.footprint("matrix", dofs) < available_memory(
+    return factor_cost(spaces.dim, dofs)[1] + spaces.footprint("matrix", dofs, 1) < available_memory(
         spaces.comm
     )

@@ -79,6 +79,8 @@ class Bloch:
         self.shift = max(values[-1] / 4, _CLEAR * self._noise) if values[-1] > self._noise else self._small
         # For each band, the error in ω² at which rounding has stopped the corrections, if it has.
         self._floors, self.is_blurred = np.zeros(self._tracked), False
+        # Whether rounding in the reduced matrices has parted their eigenvalues from the waves' own.
+        self._drifts = False
 
         log.info("factorisation")
         self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
@@ -96,6 +98,14 @@ class Bloch:
 
     def __len__(self) -> int:
         return len(self._places)
+
+    def of(self, system: System) -> "Bloch":
+        """The same bands, as accurately, with another element."""
+        return Bloch(system, self._count, self._tolerance)
+
+    def inertia(self, waves: Complex) -> Complex:
+        """The mass times each of some waves."""
+        return products(self._mass, waves)
 
     def omega(self, fractions: Array, *, rough: bool = False) -> Array:
         """The frequencies, (wave vectors, bands), each checked by its residual. Rough ones serve a search."""
@@ -189,7 +199,7 @@ class Bloch:
         pairs = self._dense(fractions)
         lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
         return [
-            self._sharpened(each) if each[0][n] < _SHARP * self._noise else each
+            self._sharpened(each) if self._drifts or each[0][n] < _SHARP * self._noise else each
             for each, n in zip(pairs, lowest, strict=True)
         ]
 
@@ -239,7 +249,14 @@ class Bloch:
         weights = [turns * self._scales(values, tolerance) for values, _ in pairs]
         mixed = np.array([[w @ a, (w * values) @ a] for w, (values, a) in zip(weights, pairs, strict=True)])
         x, inertial = np.split(self._basis.combine(np.concatenate(mixed.swapaxes(0, 1))), 2)
-        return self._corrections(fractions, self._forces(x) - products(self._mass, inertial))[0]
+        residuals = self._forces(x) - products(self._mass, inertial)
+        return np.maximum(self._corrections(fractions, residuals)[0], self._drift(x, residuals))
+
+    def _drift(self, x: Complex, residuals: Complex) -> Array:
+        """How far the eigenvalues are from the Rayleigh quotients, which a small residual does not tell."""
+        if self._drifts:
+            return np.zeros(len(x))
+        return np.abs(total(self._comm, np.einsum("ni,ni->n", x.conj(), residuals).real))
 
     def _converged(self, at: Array, tolerance: float) -> Pairs:
         least, sums = 0.15 / self._tracked, [np.inf] * _PATIENCE
@@ -248,6 +265,9 @@ class Bloch:
             scales = self._scales(values, tolerance / 4)
             x = self._basis.combine(coefficients * scales[:, None])
             residuals = self._forces(x) - values[:, None] * products(self._mass, x)
+            if self._drift(x, residuals).sum() > 2 * max(1, self._tolerance / tolerance):
+                self._drifts = True
+                continue
             errors, inside, traces, forces = self._corrections(np.tile(at, (len(x), 1)), residuals)
             if errors.sum() <= 1:
                 return pairs

@@ -85,7 +85,7 @@ class Diagram:
     def estimate(self, *, whole: bool) -> Step:
         """A mesh that fails at the samples is spared the rest, unless each frequency must have its error."""
         log.info("estimating the error")
-        estimator, goal = BandErrors(self.bloch), self._goal
+        estimator, goal = BandErrors(self.bloch, each=self._goal.asked), self._goal
         errors = estimator.at(points := self.samples, self._count)
         if whole and (goal.asked or excess_of(goal, errors, self.system.spaces) <= 1):
             points, edges = (

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..._discretisation.constraints.boundary import selected
 from ..._discretisation.elements import Element
-from ..._discretisation.penalties import SPREAD
+from ..._discretisation.penalties import SPREAD, has_rubber
 from ..._discretisation.regions import Regions
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
-from ..._linalg.memory import available_memory, collect_garbage, collected
+from ..._linalg.memory import available_memory, collect_garbage, collected, factor_cost
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
@@ -34,6 +34,8 @@ _SMALLEST = 1e-9
 _BULK = 0.7
 # An error that needs more than this share of the cells refined is better met by a higher order.
 _WIDESPREAD = 0.08
+# By dimension, the excess of a locked element's error from which the next order would not do either.
+_SKIPS = {2: 2, 3: 100}
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
 # What the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
@@ -106,10 +108,9 @@ def _improved(
     widespread = spaces.comm.allreduce(len(marked)) > _WIDESPREAD * spaces.domain.num_cells
     locks = errors.penalty > SPREAD and excess > 2
     if widespread or locks or not element.simplex:
-        for order in range(
-            min(element.order + 1 + (locks and spaces.dim == 2), goal.highest_order), element.order, -1
-        ):
-            if not _too_large(system, goal, (order / element.order) ** spaces.dim):
+        rise = 2 if locks and excess > _SKIPS[spaces.dim] else 1
+        for order in range(min(element.order + rise, goal.highest_order), element.order, -1):
+            if not _too_large(system, goal, (order / element.order) ** spaces.dim, order - element.order):
                 return spaces.domain, element.of_order(order), system.regions, system.conditions
     finest = spaces.comm.allreduce(spaces.cell_sizes[marked].min(initial=np.inf), MPI.MIN)
     if steps == _MOST_STEPS or finest < _SMALLEST * spaces.body.diameter:
@@ -159,12 +160,15 @@ def _left_out(system: System, error: float, is_refined: bool) -> Iterator[Notice
         yield Notice("estimate-incomplete", text)
 
 
-def _too_large(system: System, goal: Goal, growth: float) -> str:
-    dofs = growth * system.constraints.dofs
+def _too_large(system: System, goal: Goal, growth: float, rise: int = 0) -> str:
+    spaces, dofs = system.spaces, growth * system.constraints.dofs
     if dofs > goal.max_dofs:
         return f"the next mesh would pass max_dofs = {goal.max_dofs:,}"
-    fits = system.spaces.footprint("estimate", dofs) < available_memory(system.spaces.comm)
-    return "" if fits else "the next mesh would not fit in memory"
+    needed = spaces.footprint("estimate", dofs)
+    if has_rubber(system.regions):
+        # The iteration would take thousands of steps.
+        needed = max(needed, factor_cost(spaces.dim, round(dofs))[1] + spaces.footprint("matrix", dofs, rise))
+    return "" if needed < available_memory(spaces.comm) else "the next mesh would not fit in memory"
 
 
 def _marked(comm: MPI.Comm, errors: Array, share: float) -> Indices:

@@ -1,0 +1,165 @@
+"""A cell from shapes is within 0.2 % by itself, or warns. The values are those of hard_cells_ngsolve.py."""
+
+import json
+
+import numpy as np
+import pytest
+from cases import rmm_command, save
+from mechanics import quiet
+from waves import SOFT
+
+import rmm_dolfinx as rmm
+
+pytestmark = quiet
+long, disc = pytest.mark.long, rmm.Shape.disc
+PLAIN = rmm.Solid.isotropic(E=1, nu=0.25, density=1)
+RUBBER = {
+    "matrix": rmm.Solid.isotropic(E=1, nu=0.49999, density=1),
+    "inclusion": rmm.Solid.isotropic(E=3e4, nu=0.28, density=7),
+}
+# For each: the shapes, the solids, the diagonal of C_macro, and the lowest bands at X.
+CELLS = {
+    "rubber": (
+        {"inclusions": [disc((0.5, 0.5), 0.36)]},
+        RUBBER,
+        [19664.08, 19664.08, 0.6302228],
+        [1.044979, 1.834891, 4.380203, 5.25887],
+    ),
+    "tip": (
+        {"holes": [rmm.Shape.polygon([(0.2, 0.3), (0.5, 0.446), (0.8, 0.6), (0.5, 0.454)])]},
+        PLAIN,
+        [0.996224, 0.6819109, 0.3187489],
+        [1.529762, 1.934995, 2.931742, 3.339346],
+    ),
+    "ligament": (
+        {"holes": [disc((0.5, 0.5), 0.49994)]},
+        PLAIN,
+        [0.005293695, 0.005293695, 4.207069e-07],
+        [0.00395853, 0.009591922, 0.3150722, 2.072102],
+    ),
+    "soft": (
+        {"inclusions": [disc((0.5, 0.5), 0.49994)]},
+        {"matrix": PLAIN, "inclusion": rmm.Solid.isotropic(E=1e-8, nu=0.2, density=1e-3)},
+        [0.005293718, 0.005293718, 4.323098e-07],
+        [0.00399796, 0.009648357, 0.01318853, 0.01321492],
+    ),
+}
+CASE = """\
+{}
+[mesh]
+shape = "cell"
+size = [1, 1]
+holes = [{{ disc = [0.5, 0.5, 0.3] }}]
+
+[[solid]]
+E = 1
+nu = 0.3
+density = 1
+
+[homogenise]
+
+[bands]
+steps = 2
+count = 4
+
+[output]
+pictures = false
+"""
+
+
+def unit_cell(name, fineness=1, **options):
+    shapes, solids, *_ = CELLS[name]
+    return rmm.UnitCell(rmm.cell((1, 1), **shapes, fineness=fineness), solids, **options)
+
+
+def error_of(values, exact):
+    return np.abs(np.divide(values, exact) - 1).max()
+
+
+@pytest.mark.parametrize("name", CELLS)
+def test_the_moduli_of_a_hard_cell(name):
+    moduli = unit_cell(name).homogenise()
+    assert error_of(np.diag(moduli.C_macro), CELLS[name][2]) < 2e-3 and not moduli.warnings
+    assert moduli.accuracy.error < 2e-3
+
+
+@long
+@pytest.mark.parametrize("name", CELLS)
+def test_the_bands_of_a_hard_cell(name):
+    bands = unit_cell(name).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4)
+    assert error_of(bands.omega[0], CELLS[name][3]) < 2e-3 and not bands.warnings
+
+
+@pytest.mark.parametrize("name", ["rubber", "tip"])
+def test_each_band_has_its_error_and_a_coarse_mesh_warns_with_the_greatest(name):
+    bands = unit_cell(name, 0.4).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4, estimate=True)
+    ratios = bands.accuracy.omega_errors[0] / (bands.omega[0] / CELLS[name][3] - 1)
+    assert ratios.min() > 0.5 and ratios.max() < 2 and len(bands.accuracy.steps) == 1
+    assert bands.warning_codes[0] == "not-converged"
+    assert f"{100 * bands.accuracy.error:.2g} %" in bands.warnings[0]
+
+
+def test_bands_reach_a_tolerance():
+    bands = unit_cell("rubber", 0.4).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4, tolerance=5e-5)
+    assert error_of(bands.omega[0], CELLS["rubber"][3]) < 1e-4 and bands.accuracy.error < 5e-5
+
+
+def test_steel_in_rubber_on_a_hexagonal_lattice_is_isotropic():
+    domain = rmm.cell(lattice=[(1, 0), (0.5, 0.75**0.5)], inclusions=[disc((0.1, 0.2), 0.38)])
+    assert rmm.UnitCell(domain, RUBBER).homogenise().symmetry == "isotropic"
+
+
+def test_a_budget_that_does_not_suffice_is_warned_of_with_the_error():
+    moduli = unit_cell("ligament").homogenise(max_dofs=100)
+    true = error_of(np.diag(moduli.C_macro), CELLS["ligament"][2])
+    assert moduli.warning_codes[0] == "not-converged" and "max_dofs = 100" in moduli.warnings[0]
+    assert true > 2e-3 and 0.5 < moduli.accuracy.error / true < 2
+
+
+def test_an_ordinary_cell_is_solved_once():
+    cell = rmm.UnitCell(rmm.cell((1e-6, 1.3e-6), holes=[disc((0, 2e-7), 3.5e-7)]), SOFT)
+    for result in (cell.homogenise(), cell.bands(steps=2, count=4)):
+        (step,) = result.accuracy.steps
+        assert step["element"] == "T2" and 1e-5 < step["error"] < 2e-3 and not result.warnings
+
+
+@long
+@pytest.mark.parametrize("corner", [(0.3, 0.25, 0.35), (0.8, 0, 0.9)], ids=["inside", "across faces"])
+def test_re_entrant_edges_in_3D(corner):
+    """Without the nodes that are drawn towards the edges, this mesh would err by 0.4 %."""
+    domain = rmm.cell(
+        (1, 1, 1), holes=[rmm.Shape.box(corner, np.add(corner, (0.4, 0.5, 0.3)))], fineness=0.65
+    )
+    moduli = rmm.UnitCell(domain, PLAIN).homogenise()
+    true = error_of(np.diag(moduli.C_macro), [1.047032, 1.063653, 1.01423, 0.3411278, 0.3355248, 0.3502557])
+    assert true < 2e-3 and 0.5 < moduli.accuracy.error / true < 2
+    assert moduli.density == pytest.approx(0.94, rel=1e-12)
+    part = rmm.Problem(domain, PLAIN, [rmm.Displacement("left", (0, 0, 0))]).solve()
+    assert part.warning_codes == ("sharp-edges",) and "sharp-edges" not in moduli.warning_codes
+
+
+@long
+def test_a_fit_has_the_moduli_of_the_converged_cell():
+    fit = unit_cell("tip").fit("statics", sizes=[1])
+    assert error_of(np.diag(fit.material.C_macro(2)), CELLS["tip"][2]) < 2e-3
+
+
+def test_a_named_element_keeps_its_order():
+    moduli = unit_cell("rubber", element="T3NT3").homogenise()
+    assert {step["element"] for step in moduli.accuracy.steps} == {"T3"}
+    assert error_of(np.diag(moduli.C_macro), CELLS["rubber"][2]) < 2e-3
+    with pytest.warns(rmm.RmmWarning.with_code("element-replaced"), match="T4NT4 takes the place of Q4NQ4"):
+        unit_cell("rubber", element="Q4NQ4")
+
+
+def test_a_case_takes_its_element_and_prints_the_errors(shared_path, capsys):
+    status, out, _ = rmm_command(
+        capsys, "run", save(shared_path / "a.toml", CASE.format('element = "T3NT3"'))
+    )
+    summary = json.loads((shared_path / "a_results/summary.json").read_text())
+    assert status == 0 and summary["element"] == "T3" and summary["bands"]["components"] == "in-plane"
+    for study, subject in (("homogenise", "moduli"), ("bands", "bands")):
+        assert f"error of the {subject} is {100 * summary[study]['accuracy']['error']:.2g} %" in out
+    assert "in-plane band gap" in out
+    status, _, err = rmm_command(capsys, "run", save(shared_path / "b.toml", CASE.format('element = "T3NT"')))
+    assert status == 2 and "Did you mean" in err
