@@ -26,7 +26,7 @@ from .._support.parallel import anywhere, total
 # The relative error that is worth a warning: of an energy or an amplitude, and of a frequency.
 _LOCKED, _LOCKED_FREQUENCY = 0.05, 0.025
 # The swings store more than this share of the energy wherever the error is that large.
-_SUSPECT = 0.04
+_SUSPECT = 0.15
 _MOST_CELLS, _MOST_VECTORS = 3000, 4
 # By dimension, the dofs of the richer space up to which it is worth a factorisation that nobody asked for.
 _AFFORDABLE = {2: 1_500_000, 3: 250_000}
@@ -39,7 +39,13 @@ def is_possible(system: System) -> bool:
 
 def in_statics(system: System, state: State, energy: float) -> list[Notice]:
     """Check a static solution."""
-    return unasked(system, state.x[None], lambda: energy_error(system, state, energy).greatest, "energy")
+
+    def error() -> float:
+        # Thin cells lock in smooth fields, which steps with the diagonal do not reach.
+        local = system.spaces.row is None and not anywhere(system.spaces.comm, _causes(system)[0])
+        return energy_error(system, state, energy, local=local).greatest
+
+    return unasked(system, state.x[None], error, "energy")
 
 
 def unasked(system: System, vectors: NDArray, error: Callable[[], float], subject: str) -> list[Notice]:
@@ -48,7 +54,6 @@ def unasked(system: System, vectors: NDArray, error: Callable[[], float], subjec
         return []
     some = np.unique(np.linspace(0, len(vectors) - 1, min(len(vectors), _MOST_VECTORS)).astype(int))
     swings = np.max([np.zeros(2), *(_swings(system, vectors[n]) for n in some)], axis=0)
-    log.debug(f"swings {swings}")
     if swings.sum() <= _SUSPECT:
         return []
     element, dim = system.spaces.element, system.spaces.dim

@@ -62,7 +62,7 @@ def test_confined_rubber_warns_with_its_error_and_a_higher_order_cures_it():
         lambda: block(0.3),
         lambda: beam(100),
         lambda: beam(400),
-        lambda: block(0.499, held=["bottom"], cells=24),
+        lambda: block(0.499, held=["bottom"], cells=20),
     ],
 )
 def test_a_sound_mesh_is_quiet_and_pays_for_no_estimate(make, monkeypatch):

@@ -1,7 +1,7 @@
 """A hierarchical error estimator: a few steps towards the solution in the space of one order more.
 
 Each step of the conjugate gradients lowers the potential, and the first few give nearly all that the richer
-space has to give. Where elements may lock they do not, and a factorisation takes their place.
+space has to give. Where elements may lock they are many, and a factorisation may take their place.
 """
 
 from collections.abc import Callable
@@ -59,9 +59,9 @@ class Estimate:
     settled: bool
 
 
-def energy_error(system: System, state: State, energy: float) -> Errors:
-    """|Π − Π_exact| over the energy."""
-    estimator = ErrorEstimator(Richer(system), state.x)
+def energy_error(system: System, state: State, energy: float, *, local: bool = False) -> Errors:
+    """|Π − Π_exact| over the energy. `local` is as in `ErrorEstimator`."""
+    estimator = ErrorEstimator(Richer(system), state.x, local=local)
     estimate = estimator.estimate(state)
     # A body that only moves rigidly has no energy, and no error either.
     energy = max(energy, state.noise) or 1.0
@@ -99,7 +99,7 @@ def moduli_error(system: System, vectors: Array, gram: Matrix) -> Errors:
     richer = Richer(system)
     # These combinations of the strains have the energy 1, and none has a mutual energy with another.
     states = np.sqrt(2) * np.linalg.solve(np.linalg.cholesky(gram), vectors)
-    estimator = ErrorEstimator(richer, states.sum(axis=0), strains=len(states))
+    estimator = ErrorEstimator(richer, states.sum(axis=0), len(states), local=True)
     estimates = [estimator.estimate(State(x, [], x, 0.0)) for x in states]
     errors = np.array([abs(each.error) for each in estimates])
     mutual = total(system.spaces.comm, [[a.correction @ b.forces for a in estimates] for b in estimates])
@@ -117,19 +117,20 @@ class ErrorEstimator:
     Args:
         richer: That of the system.
         typical: The dofs of one of them.
-        strains: If they are those of a cell under mean strains, how many there are.
+        count: How many there are.
+        local: Whether steps with the diagonal will do. They need solids, and miss a smooth error.
 
     Attributes:
         penalty: As in `Errors`.
     """
 
-    def __init__(self, richer: Richer, typical: Vector, strains: int = 0) -> None:
-        self._richer, self._is_cell, rich = richer, bool(strains), richer.system
+    def __init__(self, richer: Richer, typical: Vector, count: int = 1, *, local: bool) -> None:
+        self._richer, rich = richer, richer.system
         self.penalty = penalty = richer.penalty(richer.energies(richer.raised(typical)))
         self._inverse: Callable[[Vector], Vector]
-        if strains:
+        if local:
             steps = local_steps(rich.spaces.dim, penalty)
-            work, self._stale = strains * steps / _LOCAL_PER_STEP, _STALE_LOCAL
+            work, self._stale = count * steps / _LOCAL_PER_STEP, _STALE_LOCAL
         else:
             # The error of locking is smooth, and the preconditioner's coarse space locks too.
             steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
@@ -140,7 +141,7 @@ class ErrorEstimator:
         if self._is_direct:
             with quiet():
                 self._inverse = Direct(rich, UserOptions(), {}).estimate
-        elif strains:
+        elif local:
             sizes = tied_diagonal(richer.stiffness.diagonal(rich.field), rich.constraints.u)
             self._inverse = lambda residual: rich.constraints.expand(residual / sizes)
         else:
@@ -154,7 +155,7 @@ class ErrorEstimator:
         for field, multiplier in zip(rich.multiplier_fields(), state.multipliers, strict=True):
             imbalance += richer.stiffness.forces(richer.raised(multiplier), field)
         # What the mesh lacks of the loads and of the prescribed displacements is part of the error.
-        change = np.zeros_like(x) if self._is_cell else constraints.lift(x)
+        change = np.zeros_like(x) if constraints.boundary.lattice else constraints.lift(x)
         if 0 < base.spaces.element.degree < base.spaces.element.order:
             change += self._uncoupled(state.x)
         stored = richer.forces(change) if dot(change, change) else change
