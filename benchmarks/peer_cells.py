@@ -1,7 +1,7 @@
 """A random cell in NGSolve, at high order on a mesh that is graded towards every corner and edge.
 
 python peer_cells.py DIM SEED LEVEL prints the moduli, the bands, and how much one order less changes the
-moduli. Level 1 is finer than level 0.
+moduli. Each level is finer than the one before.
 """
 
 import json
@@ -22,7 +22,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 # By dimension and level: the order; the largest size; the layers towards a corner, each a fifth as wide;
 # and the size in a neck, over its width.
-SETTINGS = {2: [(6, 0.09, 7, 1), (8, 0.05, 9, 0.4)], 3: [(4, 0.25, 3, 2), (5, 0.25, 3, 1)]}
+SETTINGS = {2: [(6, 0.09, 7, 1), (8, 0.05, 9, 0.4)], 3: [(4, 0.25, 3, 2), (5, 0.25, 3, 1), (6, 0.2, 3, 1)]}
 VOIGT = {2: [(0, 0), (1, 1), (0, 1)], 3: [(0, 0), (1, 1), (2, 2), (1, 2), (0, 2), (0, 1)]}
 
 

@@ -19,8 +19,8 @@ from scipy.linalg import eigh
 import rmm_dolfinx as rmm
 
 PROMISED = 2e-3
-# By dimension: how much the peer's last order may change its moduli, and how far it may be from ours.
-SETTLED, NEAR = {2: 2e-4, 3: 5e-4}, {2: 1e-3, 3: 1.5e-3}
+# By dimension: the peer goes to its next level while its distance from ours and its own change pass this.
+SURE = {2: 1e-3, 3: PROMISED}
 
 
 def unit_cell(data, fineness=1):
@@ -65,10 +65,13 @@ def compared(dim, seed, folder):
     times.append(time.perf_counter())
     results.append(cell.bands(corners, steps=steps, count=BANDS))
     times.append(time.perf_counter())
-    # The peer must be far nearer to the truth than the limit, and is asked again if it is in doubt.
-    reference = peer("cells", (dim, seed, 0), folder)
-    if not reference or reference["change"] > SETTLED[dim] or max(errors_of(*results, reference)) > NEAR[dim]:
-        reference = peer("cells", (dim, seed, 1), folder) or reference
+    reference = None
+    for level in range(dim):
+        if not (reference := peer("cells", (dim, seed, level), folder) or reference):
+            continue
+        pairs = zip(results, errors_of(*results, reference), strict=True)
+        if all(result.warnings or error + reference["change"] <= SURE[dim] for result, error in pairs):
+            break
     if not reference:
         return "no reference", ""
     row, verdicts = f"{reference['change']:.0e}", []
