@@ -173,3 +173,20 @@ def test_shapes_are_values():
 def test_bad_cells(make, message):
     with pytest.raises(rmm.InputError, match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("shapes", "tip"),
+    [
+        ({"holes": [rmm.Shape.polygon([(0.2, 0.4), (0.8, 0.41), (0.8, 0.415)])]}, (0.2, 0.4)),
+        (
+            {"inclusions": [rmm.Shape.disc((0.3, 0.5), 0.2), rmm.Shape.disc((0.69995, 0.5), 0.2)]},
+            (0.499975, 0.5 + (0.2**2 - 0.199975**2) ** 0.5),
+        ),
+    ],
+    ids=["tip", "cusp"],
+)
+def test_the_mesh_is_graded_towards_a_corner_of_a_degree_or_two(shapes, tip):
+    domain = rmm.cell((1, 1), **shapes)
+    distances = np.linalg.norm(domain.mesh.geometry.x[:, :2] - tip, axis=1)
+    assert domain.mesh.comm.allreduce(np.count_nonzero(distances < 1e-3)) > 10

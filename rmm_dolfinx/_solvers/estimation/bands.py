@@ -1,7 +1,7 @@
 """The error of Bloch waves, from the richer space.
 
 A few steps of the conjugate gradients with the diagonal turn each residual into its correction. Where the
-element may lock they would be many, and in 2D the richer space's own waves are then found sooner.
+element may lock they would be many, and in 2D the richer space's own waves take their place.
 """
 
 from contextlib import suppress
@@ -68,10 +68,9 @@ class BandErrors:
             return errors
         omega, x = omega[still:], products(self._up, x[still:])
         turns, found = np.exp(2.4j * np.arange(shown) ** 2), None
-        steps = local_steps(
-            len(at), self._richer.penalty(self._richer.energies(turns / omega[:shown] @ x[:shown]))
-        )
-        if steps > (_FEW_STEPS if self._each else _MOST_STEPS) and len(at) == 2:
+        penalty = self._richer.penalty(self._richer.energies(turns / omega[:shown] @ x[:shown]))
+        steps, most = local_steps(len(at), penalty), _FEW_STEPS if self._each else _MOST_STEPS
+        if self._richer.reaches_far(penalty) or (steps > most and len(at) == 2):
             with suppress(SolverError), quiet():
                 found = self._from_waves(at, omega, x)
         falls, *vectors = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)

@@ -78,6 +78,16 @@ class Richer:
         weighted, whole = total(self.base.spaces.comm, np.array([weighted, energies.sum()]))
         return float(weighted / whole) if whole else 1.0
 
+    def reaches_far(self, penalty: float) -> bool:
+        """Whether steps with the diagonal may miss a third of a correction, as at a crack of a 2D cell.
+
+        The higher the order or the penalty, the more of it is the response of the cells further out.
+        """
+        spaces = self.base.spaces
+        return (
+            spaces.dim == 2 and not spaces.body.is_smooth and (spaces.element.order > 2 or penalty > SPREAD)
+        )
+
     def extrapolated(self, of_change: Array, of_x: Array) -> Extrapolated:
         """From the energies of a correction and of its solution in each local cell."""
         element = self.base.spaces.element

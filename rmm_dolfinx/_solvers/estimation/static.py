@@ -136,7 +136,7 @@ class ErrorEstimator:
             steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
             work, self._stale = 4 * steps, _STALE
         dear = penalty > SPREAD and work > factor_cost(rich.spaces.dim, rich.constraints.dofs)[0]
-        self._is_direct = dear and factor_fits(richer.base)
+        self._is_direct = (dear or (local and richer.reaches_far(penalty))) and factor_fits(richer.base)
         self._least_steps = 2 if self._is_direct else steps
         if self._is_direct:
             with quiet():

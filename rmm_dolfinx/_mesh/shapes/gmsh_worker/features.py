@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from dataclasses import dataclass
 
 import gmsh
@@ -36,6 +37,7 @@ class _Walls:
     widths: NDArray[np.float64]
     caps: NDArray[np.float64]
     curved: NDArray[np.bool_]
+    tags: NDArray[np.int64]
 
 
 def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list[str]:
@@ -58,14 +60,17 @@ def grade(layout: Layout, solids: Solids, sizes: Sizes, fineness: float) -> list
     cells += _PER_FACET[dim] * facets
 
     if dim == 2:
-        x = np.array([model.getValue(0, tag, []) for _, tag in model.getEntities(0)])
+        owners = [tag for _, tag in model.getEntities(0)]
+        x = np.array([model.getValue(0, tag, []) for tag in owners])
         tangents = np.broadcast_to([0.0, 0.0, 1.0], x.shape)
     else:
         spacing = sizes.rules.corner * np.median(sizes.at(walls.x) if len(walls.x) else sizes.largest)
         curves = [(tag, length) for _, tag in model.getEntities(1) if (length := occ.getMass(1, tag)) > NEAR]
         samples = [on_curve(tag, math.ceil(2 * length / spacing)) for tag, length in curves]
         x, tangents = map(np.concatenate, zip(*samples, strict=True))
-    kinks, touching = _kinks(layout, x, tangents)
+        owners = [tag for (tag, _), (points, _) in zip(curves, samples, strict=True) for _ in points]
+    rims = Counter(rim for tag in np.unique(walls.tags) for rim in model.getAdjacencies(dim - 1, tag)[1])
+    kinks, touching = _kinks(layout, x, tangents, [rims[tag] for tag in owners])
     if dim == 3:
         # A curve that grazes a wall looks sharp at a few points, but an edge does so along its length.
         for some in np.split(kinks, np.cumsum([len(points) for points, _ in samples])[:-1]):
@@ -171,13 +176,16 @@ def _walls(layout: Layout, rounds: dict[int, Piece], sizes: Sizes) -> _Walls:
                 widths,
                 caps,
                 np.full(len(x), tag in rounds),
+                np.full(len(x), tag),
             )
         )
-    x, normals, widths, caps, curved = (np.concatenate(2 * column) for column in zip(*parts, strict=True))
+    x, normals, widths, caps, curved, tags = (
+        np.concatenate(2 * column) for column in zip(*parts, strict=True)
+    )
     normals[len(x) // 2 :] *= -1
     regions = layout.regions(x + NEAR * normals)
     keep = (regions != VOID) & (regions != np.roll(regions, len(x) // 2))
-    return _Walls(x[keep], normals[keep], regions[keep], widths[keep], caps[keep], curved[keep])
+    return _Walls(x[keep], normals[keep], regions[keep], widths[keep], caps[keep], curved[keep], tags[keep])
 
 
 def _neighbours(
@@ -223,8 +231,10 @@ def _clearance(layout: Layout, corners: Points, walls: _Walls, sizes: Sizes) -> 
     )
 
 
-def _kinks(layout: Layout, x: Points, tangents: Points) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-    """Look at the regions on a small circle around each point of an edge.
+def _kinks(
+    layout: Layout, x: Points, tangents: Points, walls: list[int]
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Look at the regions on a small circle around each point of an edge, where so many walls meet.
 
     Returns:
         How singular the stress may be there, from 0 to 1 for a re-entrant right angle and 2 for a crack; and
@@ -247,4 +257,6 @@ def _kinks(layout: Layout, x: Points, tangents: Points) -> tuple[NDArray[np.floa
             kinks[i] = 2 if touching[i] else 1
         elif len(sectors) == 2 and (excess := spans[sectors != VOID].max() - 2) > 6 / _AROUND:
             kinks[i] = excess
-    return kinks[first_alike], touching[first_alike]
+    # Walls that the circle misses end in a tip or a cusp, which is sharper than its steps.
+    is_tip = ((around != np.roll(around, 1, axis=1)).sum(axis=1) < walls) & (around != VOID).any(axis=1)
+    return np.where(is_tip, 2, kinks[first_alike]), touching[first_alike]
