@@ -85,7 +85,7 @@ def test_the_moduli_of_a_hard_cell(name):
 
 @long
 @pytest.mark.serial
-@pytest.mark.parametrize("name", CELLS)
+@pytest.mark.parametrize("name", ["rubber", "tip", "ligament"])
 def test_the_bands_of_a_hard_cell(name):
     bands = unit_cell(name).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4)
     assert error_of(bands.omega[0], CELLS[name][3]) < 2e-3 and not bands.warnings

@@ -68,11 +68,12 @@ class BandErrors:
             return errors
         omega, x = omega[still:], products(self._up, x[still:])
         turns, found = np.exp(2.4j * np.arange(shown) ** 2), None
-        penalty = self._richer.penalty(self._richer.energies(turns / omega[:shown] @ x[:shown]))
-        steps, most = local_steps(len(at), penalty), _FEW_STEPS if self._each else _MOST_STEPS
-        if self._richer.reaches_far(penalty) or (steps > most and len(at) == 2):
+        typical = self._richer.energies(turns / omega[:shown] @ x[:shown])
+        steps, far = local_steps(len(at), self._richer.penalty(typical)), self._richer.reaches_far(typical)
+        if len(at) == 2 and (far or steps > (_FEW_STEPS if self._each else _MOST_STEPS)):
             with suppress(SolverError), quiet():
                 found = self._from_waves(at, omega, x)
+        self._settled &= bool(found) or not far
         falls, *vectors = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)
         for bands in np.arange(shown)[:, None] if self._each else [np.arange(shown)]:
             weights = turns[bands] * falls[bands] / (falls[bands].max() or 1)

@@ -28,6 +28,8 @@ _RESOLVED = (0.75, 1.25)
 # Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on. Where
 # materials meet, the true exponent can be far below the one that is seen, and the third holds.
 _LEAST_EXPONENT, _TOO_SINGULAR, _AT_JUNCTIONS = 0.1, 0.2, 0.3
+# The mean aspect ratio from which cells count as thin. Ordinary tetrahedra have a little over 2.
+_THIN = 3.5
 
 
 class Extrapolated(NamedTuple):
@@ -74,19 +76,23 @@ class Richer:
 
     def penalty(self, energies: Array) -> float:
         """How much stiffer some strains are than others, in the mean over these energies of the cells."""
-        weighted = energies @ np.maximum(self._spreads, self._aspects**2)
-        weighted, whole = total(self.base.spaces.comm, np.array([weighted, energies.sum()]))
-        return float(weighted / whole) if whole else 1.0
+        return self._mean(energies, np.maximum(self._spreads, self._aspects**2))
 
-    def reaches_far(self, penalty: float) -> bool:
-        """Whether steps with the diagonal may miss a third of a correction, as at a crack of a 2D cell.
+    def reaches_far(self, energies: Array) -> bool:
+        """Whether steps with the diagonal may miss much of the correction of a solution with these energies.
 
-        The higher the order or the penalty, the more of it is the response of the cells further out.
+        Thin cells lock in smooth fields. At a crack, the cells further out give way as well, and the more so
+        the higher the order or the penalty.
         """
         spaces = self.base.spaces
-        return (
-            spaces.dim == 2 and not spaces.body.is_smooth and (spaces.element.order > 2 or penalty > SPREAD)
+        cracks = spaces.dim == 2 and not spaces.body.is_smooth
+        return self._mean(energies, self._aspects**2) > _THIN**2 or (
+            cracks and (spaces.element.order > 2 or self.penalty(energies) > SPREAD)
         )
+
+    def _mean(self, energies: Array, values: Array) -> float:
+        weighted, whole = total(self.base.spaces.comm, np.array([energies @ values, energies.sum()]))
+        return float(weighted / whole) if whole else 1.0
 
     def extrapolated(self, of_change: Array, of_x: Array) -> Extrapolated:
         """From the energies of a correction and of its solution in each local cell."""

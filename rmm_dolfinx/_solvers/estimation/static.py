@@ -126,7 +126,8 @@ class ErrorEstimator:
 
     def __init__(self, richer: Richer, typical: Vector, count: int = 1, *, local: bool) -> None:
         self._richer, rich = richer, richer.system
-        self.penalty = penalty = richer.penalty(richer.energies(richer.raised(typical)))
+        energies = richer.energies(richer.raised(typical))
+        self.penalty = penalty = richer.penalty(energies)
         self._inverse: Callable[[Vector], Vector]
         if local:
             steps = local_steps(rich.spaces.dim, penalty)
@@ -136,7 +137,9 @@ class ErrorEstimator:
             steps = round(3 * penalty**0.5) if penalty > SPREAD else 2
             work, self._stale = 4 * steps, _STALE
         dear = penalty > SPREAD and work > factor_cost(rich.spaces.dim, rich.constraints.dofs)[0]
-        self._is_direct = (dear or (local and richer.reaches_far(penalty))) and factor_fits(richer.base)
+        far = local and richer.reaches_far(energies)
+        self._is_direct = (dear or far) and factor_fits(richer.base)
+        self._is_sure = self._is_direct or not far
         self._least_steps = 2 if self._is_direct else steps
         if self._is_direct:
             with quiet():
@@ -179,7 +182,9 @@ class ErrorEstimator:
         seen, whole, singular = total(rich.spaces.comm, np.sum(found, axis=1))
         error = float(sum(gains) * (whole / seen if seen else 1))
         by_cell = found.whole * abs(error) / (whole or 1)
-        return Estimate(error, by_cell, change, stored, singular / (whole or 1), step < _MOST_STEPS)
+        return Estimate(
+            error, by_cell, change, stored, singular / (whole or 1), self._is_sure and step < _MOST_STEPS
+        )
 
     def _uncoupled(self, x: Vector) -> Vector:
         """What first-order rows lack of ∇u on the coupled facets, as a P with no curl."""
