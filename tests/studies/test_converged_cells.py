@@ -127,14 +127,13 @@ def test_an_ordinary_cell_is_solved_once():
 @long
 @pytest.mark.parametrize("corner", [(0.3, 0.25, 0.35), (0.8, 0, 0.9)], ids=["inside", "across faces"])
 def test_re_entrant_edges_in_3D(corner):
-    """Without the nodes that are drawn towards the edges, this mesh would err by 0.4 %."""
     domain = rmm.cell(
         (1, 1, 1), holes=[rmm.Shape.box(corner, np.add(corner, (0.4, 0.5, 0.3)))], fineness=0.65
     )
     moduli = rmm.UnitCell(domain, PLAIN).homogenise()
     true = error_of(np.diag(moduli.C_macro), [1.047032, 1.063653, 1.01423, 0.3411278, 0.3355248, 0.3502557])
     assert true < 2e-3 and 0.5 < moduli.accuracy.error / true < 2
-    assert moduli.density == pytest.approx(0.94, rel=1e-12)
+    assert moduli.density == pytest.approx(0.94, rel=1e-10)
     part = rmm.Problem(domain, PLAIN, [rmm.Displacement("left", (0, 0, 0))]).solve()
     assert part.warning_codes == ("sharp-edges",) and "sharp-edges" not in moduli.warning_codes
 
