@@ -54,7 +54,9 @@ def products(matrix: PETSc.Mat, rows: NDArray, *, transposed: bool = False) -> N
     """`product` for each of some real or complex vectors."""
     found = np.empty((len(rows), matrix.getLocalSize()[transposed]), np.result_type(rows, 1.0))
     parts = np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
-    if len(parts) < _BLOCK:
+    # PETSc's product with a block crashes on a rank that has no rows or no columns.
+    shares = np.diff([matrix.getOwnershipRanges(), matrix.getOwnershipRangesColumn()])
+    if len(parts) < _BLOCK or not shares.all():
         images = [product(matrix, x, transposed=transposed) for x in parts]
         return _joined(found, np.reshape(images, (len(parts), found.shape[1])))
     columns = np.ascontiguousarray(parts, dtype=np.float64).T
