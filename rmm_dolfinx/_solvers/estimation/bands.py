@@ -50,7 +50,7 @@ class BandErrors:
         self._bloch, self._richer, self._each = bloch, Richer(bloch.system), each
         spaces = self._richer.system.spaces
         self._comm, self._up = spaces.comm, transfer(spaces.comm, bloch.system.spaces.u, spaces.u)
-        self._tally, self._settled = Tally(self._richer, "bands"), True
+        self._tally, self._settled = Tally(self._richer, "bands", each=each), True
         self._known: dict[tuple[float, ...], Array] = {}
 
     def at(self, fractions: Array, count: int) -> Errors:

@@ -32,7 +32,7 @@ def mode_errors(system: System, omega: Array, vectors: Array, near: float) -> Er
             break
     partners = np.sort(linear_sum_assignment(-(overlaps**2))[1]) if near else np.arange(count)
     better, changes = better[partners], x - overlaps @ y
-    tally, each = Tally(richer, "frequencies"), np.zeros(count)
+    tally, each = Tally(richer, "frequencies", each=True), np.zeros(count)
     for n in np.flatnonzero((omega > 0) & (better > 0)):
         fall = np.abs((omega[[n]] / better[n]) ** 2 - 1)
         each[n] = tally.add(fall, richer.energies(changes[n]), richer.energies(x[n]))[0]

@@ -25,9 +25,10 @@ from ..._support.parallel import total
 
 # Order p resolves a vertex down to this share of a cell, over (p + 1)². For tensor cells and for simplices.
 _RESOLVED = (0.75, 1.25)
-# Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on. Where
-# materials meet, the true exponent can be far below the one that is seen, and the third holds.
-_LEAST_EXPONENT, _TOO_SINGULAR, _AT_JUNCTIONS = 0.1, 0.2, 0.3
+# Exponents α are told apart down to the first. Below the second, the estimate cannot be relied on.
+_LEAST_EXPONENT, _TOO_SINGULAR = 0.1, 0.2
+# The same where materials meet, since α can be far below what is seen. If they lock, it can be far above.
+_AT_JUNCTIONS, _AT_LOCKED_JUNCTIONS = 0.3, 0.4
 # The mean aspect ratio from which cells count as thin. Ordinary tetrahedra have a little over 2.
 _THIN = 3.5
 
@@ -100,20 +101,19 @@ class Richer:
         p, alpha = element.order, np.geomspace(2, _LEAST_EXPONENT, 60)
         rho, hidden = (p / (p + 2)) ** (2 * alpha), (_RESOLVED[element.simplex] / (p + 1) ** 2) ** (2 * alpha)
         changes, wholes = self._around(np.column_stack([of_change, of_x])).transpose(2, 0, 1)
-        telling, junctions = self._vertices
+        telling, doubtful = self._vertices
         shares = np.divide(changes, wholes, out=np.zeros_like(wholes), where=wholes > 0) * telling
         exponents = np.interp(shares.max(axis=1), hidden * (1 - rho) / (1 - hidden), alpha)
         exponents = np.minimum(exponents, np.where(self.base.loads.narrow_cells, _TOO_SINGULAR, np.inf))
         factors = np.maximum(1 / (1 - (p / (p + 2)) ** (2 * exponents)), unseen_factor(p))
-        singular = exponents <= np.where(junctions.any(axis=1), _AT_JUNCTIONS, _TOO_SINGULAR)
+        singular = exponents <= doubtful
         return Extrapolated(of_change, factors * of_change, factors * of_change * singular)
 
     @cached_property
-    def _vertices(self) -> tuple[Mask, Mask]:
-        """For each vertex of each cell, whether a large correction means a singularity, and if solids meet.
+    def _vertices(self) -> tuple[Mask, Array]:
+        """Whether a large correction means a singularity at each cell's vertices, and its doubtful α.
 
-        Where elements lock it means that instead, unless materials meet in a corner.
-        First-order ones lock easily.
+        Where elements lock it means that instead, unless materials meet. First-order ones lock easily.
         """
         easier = 4 if self.base.spaces.element.order == 1 else 1
         locks = (easier * self._spreads > SPREAD) | (easier * self._aspects**2 > ASPECT**2)
@@ -122,8 +122,11 @@ class Richer:
             np.column_stack([locks, 1 + 0 * index, index, index**2])
         ).transpose(2, 0, 1)
         is_smooth_cell = self.base.spaces.body.is_smooth and bool(self.base.constraints.boundary.lattice)
-        junctions = (count * second > first**2) & (not is_smooth_cell)
-        return (locking == 0) | junctions, junctions
+        junctions = count * second > first**2
+        doubtful = np.where(
+            junctions, np.where(locking > 0, _AT_LOCKED_JUNCTIONS, _AT_JUNCTIONS), _TOO_SINGULAR
+        )
+        return ((locking == 0) | junctions) & (not is_smooth_cell), doubtful.max(axis=1)
 
     def _around(self, values: Array) -> Array:
         """Sums of some columns over the cells around each vertex, as (cells, vertices, columns)."""

@@ -9,9 +9,16 @@ from .richer import Richer
 
 
 class Tally:
-    """The worst waves count most in the errors of the cells, which guide the refinement."""
+    """The worst waves count most in the errors of the cells, which guide the refinement.
 
-    def __init__(self, richer: Richer, subject: str) -> None:
+    Args:
+        richer: That of the waves.
+        subject: As in `Errors`.
+        each: Whether a doubt about any frequency counts, and not only about the worst.
+    """
+
+    def __init__(self, richer: Richer, subject: str, *, each: bool) -> None:
+        self._each = each
         self._richer, self._subject, self._comm = richer, subject, richer.base.spaces.comm
         self._by_cell = np.zeros(len(richer.base.spaces.cell_sizes))
         self._greatest, self._singular, self._penalty = 0.0, 0.0, 1.0
@@ -32,12 +39,14 @@ class Tally:
         if (worst := float(errors.max())) > self._greatest:
             self._greatest, self._penalty = worst, self._richer.penalty(of_x)
         self._by_cell += cells[1] / whole * worst**2
-        self._singular = max(self._singular, worst * singular / whole)
+        self._singular = max(self._singular, (1 if self._each else worst) * singular / whole)
         return errors
 
     def errors(self, each: Array, *, settled: bool) -> Errors:
         """With these as the errors of all frequencies."""
         worst = float(each.max())
         by_cell = self._by_cell * worst / (self._comm.allreduce(self._by_cell.sum()) or 1)
-        doubt = doubt_of(2 * worst, self._singular / max(worst, 1e-12), settled=settled)
+        doubt = doubt_of(
+            2 * worst, self._singular / (1 if self._each else max(worst, 1e-12)), settled=settled
+        )
         return Errors(self._subject, worst, by_cell, self._penalty, doubt, each)
