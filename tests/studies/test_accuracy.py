@@ -9,7 +9,7 @@ import pytest
 from cases import CASE, changed, rmm_command, save
 from known_fields import mapped_grid
 from mechanics import NEDELEC, assert_close, fitted_order, grid, isotropic, quiet, twisted_rings
-from waves import SOFT, STIFF, holed
+from waves import SOFT, STIFF
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._mesh.domain import body_of, domain_of
@@ -175,7 +175,7 @@ def test_the_moduli_of_a_cell_have_an_error_and_a_tolerance():
     coarse, fine = cell.homogenise(estimate=True), cell.homogenise(tolerance=1e-4)
     assert 0.5 < coarse.accuracy.error / (coarse.C_macro[2, 2] / 0.6197 - 1) < 2
     assert fine.accuracy.error < 1e-4 and fine.C_macro[2, 2] == pytest.approx(0.6197, rel=3e-4)
-    assert not fine.warnings and holed().homogenise().accuracy is None
+    assert not fine.warnings and rmm.UnitCell(grid("T", (1, 1), (2, 2)), SOFT).homogenise().accuracy is None
 
 
 def test_nodal_elements_have_no_estimate():

@@ -75,13 +75,12 @@ def test_refinement_under_a_patch_meets_a_mesh_that_has_it_as_a_group():
     assert found.energy == pytest.approx(fitted.energy, rel=4e-4) and not found.warnings
 
 
-@pytest.mark.parametrize(
-    ("value", "message"),
-    [
-        ((0, "1/abs(x - 1.234567)"), "It varies too fast, or is singular"),
-        (lambda x: np.array([0 * x[0], 1.0 * (abs(x[0] - 2.03) < 1e-7)]), "A callable can only be sampled"),
-    ],
-)
-def test_a_load_that_cannot_be_integrated_warns(value, message):
-    solution = solved("T2NT2", 2, rmm.Traction("top", value))
-    assert solution.warning_codes == ("load-unresolved",) and message in solution.warnings[0]
+def test_a_singular_load_warns():
+    solution = solved("T2NT2", 2, rmm.Traction("top", (0, "1/abs(x - 1.234567)")))
+    assert solution.warning_codes == ("load-unresolved",) and "or is singular" in solution.warnings[0]
+
+
+def test_an_estimate_tells_of_a_callable_that_was_zero_at_every_sample():
+    load = rmm.Traction("top", lambda x: np.array([0 * x[0], 1.0 * (abs(x[0] - 2.03) < 1e-7)]))
+    solution = solved("T2NT2", 2, load, tolerance=1e-3)
+    assert solution.warning_codes == ("estimate-incomplete",) and "only be sampled" in solution.warnings[0]

@@ -38,6 +38,7 @@ class Loads:
         error: The greatest estimated relative error in the integral of a load that needed more than the
             element's own quadrature.
         notices: Warnings about that.
+        unseen: The labels of callables that were zero at every sample.
     """
 
     def __init__(self, spaces: Spaces, conditions: Conditions, regions: Regions) -> None:
@@ -45,6 +46,7 @@ class Loads:
         self._force: Function | None = None
         self._moment: Function | None = None
         self._tractions: list[tuple[Local, Expr]] = []
+        self.unseen: list[str] = []
         self.moment_cells = np.zeros(len(spaces.cell_sizes), dtype=bool)
         self.narrow_cells, self.error, self.notices = self.moment_cells.copy(), 0.0, list[Notice]()
         for label, load in of_kind(conditions, Traction, Pressure, BodyForce, BodyMoment).items():
@@ -149,7 +151,10 @@ class Loads:
         changed, polynomials, narrow, error = integrated(integrand, self._spaces.element)
         self.narrow_cells[entities.cells[changed[narrow]]] = True
         self.error = max(self.error, error * anywhere(self._spaces.comm, len(changed)))
-        if error > _ACCEPTED:
+        if error == 1 and not integrand.is_bounded:
+            # It may well be meant as zero, so only an estimate of the error speaks of it.
+            self.unseen.append(label)
+        elif error > _ACCEPTED:
             fault = "may be missed altogether" if error == 1 else f"may be integrated {100 * error:.2g} % off"
             advice = "It varies too fast, or is singular. Give a narrow load a group of its own in the mesh."
             if not integrand.is_bounded:

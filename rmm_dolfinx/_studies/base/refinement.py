@@ -146,7 +146,10 @@ def _short_of(goal: Goal, errors: Errors, limit: str, dofs: int) -> Iterator[Not
 
 
 def _left_out(system: System, error: float, is_refined: bool) -> Iterator[Notice]:
-    if system.loads.error > max(error, _ROUNDING) and not system.loads.notices:
+    for label in system.loads.unseen:
+        text = f"The load of {label} is zero at every sample, so the estimate leaves out a narrow patch."
+        yield Notice("estimate-incomplete", f"{text} A callable can only be sampled: give a formula.")
+    if system.loads.error > max(error, _ROUNDING) and not (system.loads.notices or system.loads.unseen):
         text = f"The estimate leaves out the error of the loads' integrals, up to {system.loads.error:.1g}."
         yield Notice("estimate-incomplete", text)
     if is_refined and system.spaces.body.from_file:
