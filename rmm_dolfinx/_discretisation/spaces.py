@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from ufl import AbstractFiniteElement
 from ufl.core.expr import Expr
 
-from .._linalg.memory import Step, footprint
+from .._linalg.memory import Step, factor_cost, footprint
 from .._linalg.sparse import product
 from .._mesh.domain import Domain, body_of, domain_of
 from .._mesh.geometry import cell_sizes, exact_points
@@ -215,6 +215,10 @@ class Spaces:
         fuller = ((max(self.element.nominal_order + rise, 2) + 1) / 3) ** self.dim
         fuller /= 3 if step == "matrix" and self.row is None and self.dim == 3 else 1
         return fuller * footprint(step, self.dim, self.dofs if dofs is None else dofs)
+
+    def factor_footprint(self, dofs: int, rise: int = 0) -> float:
+        """The same for a stiffness matrix together with its factor."""
+        return factor_cost(self.dim, dofs)[1] + self.footprint("matrix", dofs, rise)
 
     @cached_property
     def gradient(self) -> PETSc.Mat:

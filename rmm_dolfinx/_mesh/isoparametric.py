@@ -34,7 +34,8 @@ def isoparametric(body: Body, order: int) -> Body:
     wanted = max(wanted, 2) if sharpens else wanted
     if wanted == geometry_order(body.mesh) and (body.original or not sharpens):
         return body
-    made, mesh = body.as_made, body.as_made.mesh
+    made = body.as_made
+    mesh = made.mesh
     if wanted == geometry_order(mesh) and not sharpens:
         return made
     space = dolfinx.fem.functionspace(mesh, basix.ufl.element("Lagrange", mesh.topology.cell_name(), wanted))

@@ -18,7 +18,7 @@ from ..._discretisation.elements import lagrange
 from ..._discretisation.penalties import ASPECT, SPREAD, aspects, spreads
 from ..._discretisation.system import System
 from ..._discretisation.transfers import transfer
-from ..._linalg.memory import available_memory, factor_cost
+from ..._linalg.memory import available_memory
 from ..._linalg.sparse import products
 from ..._support import Array, Mask, Vector
 from ..._support.parallel import total
@@ -165,7 +165,4 @@ def richer_dofs(system: System) -> int:
 
 def factor_fits(system: System) -> bool:
     """Whether the memory holds a factorisation of the richer stiffness."""
-    spaces, dofs = system.spaces, richer_dofs(system)
-    return factor_cost(spaces.dim, dofs)[1] + spaces.footprint("matrix", dofs, 1) < available_memory(
-        spaces.comm
-    )
+    return system.spaces.factor_footprint(richer_dofs(system), 1) < available_memory(system.spaces.comm)

@@ -95,7 +95,7 @@ def _corrected(system: System, solver: Solver, start: State | None) -> State:
 
 def _least_stress(system: System, x: Vector) -> float:
     """The energy norm of the smallest of σ, σ_micro and m, relative to that of all."""
-    if system.spaces.row is None and system.spaces.element.family != "nodal":
+    if system.spaces.row is None:
         return 1.0
     energies = system.forms.energies(x, system.field)
     energies[:, PARTS.index("curvature")] *= (system.lengths.kept == 1) & (not system.lengths.multipliers)

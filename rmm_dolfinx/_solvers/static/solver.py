@@ -107,9 +107,8 @@ class Solver:
 
 def _iterates_badly(system: System) -> bool:
     """Whether a material is so nearly incompressible, or so anisotropic, that a factorisation is quicker."""
-    dim, dofs = system.spaces.dim, system.constraints.dofs
+    spaces, dofs = system.spaces, system.constraints.dofs
     steps = 12 * float(spreads(system.regions).max()) ** 0.5
-    cost, factor = factor_cost(dim, dofs)
-    return steps > cost and factor + system.spaces.footprint("matrix", dofs) < available_memory(
-        system.spaces.comm
+    return steps > factor_cost(spaces.dim, dofs)[0] and spaces.factor_footprint(dofs) < available_memory(
+        spaces.comm
     )

@@ -14,7 +14,7 @@ from ..._discretisation.penalties import SPREAD, has_rubber
 from ..._discretisation.regions import Regions
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
-from ..._linalg.memory import available_memory, collect_garbage, collected, factor_cost
+from ..._linalg.memory import available_memory, collect_garbage, collected
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
@@ -89,11 +89,14 @@ def excess_of(goal: Goal, errors: Errors, spaces: Spaces) -> float:
     """How many times too large the error is."""
     if goal.tolerance is None:
         return 0.0
+    may_lock = errors.penalty > SPREAD
     # The estimate is too high for a smooth solution, unless the element locks.
-    is_safe = not goal.promised or (spaces.body.is_smooth and errors.penalty <= SPREAD)
-    margin = 1 if is_safe else _BEYOND_CRACK
-    if not (is_safe or (spaces.body.is_sharpened and errors.penalty <= SPREAD)):
-        margin *= unseen_factor(spaces.element.order)
+    if not goal.promised or (spaces.body.is_smooth and not may_lock):
+        margin = 1.0
+    elif spaces.body.is_sharpened and not may_lock:
+        margin = _BEYOND_CRACK
+    else:
+        margin = _BEYOND_CRACK * unseen_factor(spaces.element.order)
     return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
 
 
@@ -170,7 +173,7 @@ def _too_large(system: System, goal: Goal, growth: float, rise: int = 0) -> str:
     needed = spaces.footprint("estimate", dofs)
     if has_rubber(system.regions):
         # The iteration would take thousands of steps.
-        needed = max(needed, factor_cost(spaces.dim, round(dofs))[1] + spaces.footprint("matrix", dofs, rise))
+        needed = max(needed, spaces.factor_footprint(round(dofs), rise))
     return "" if needed < available_memory(spaces.comm) else "the next mesh would not fit in memory"
 
 
