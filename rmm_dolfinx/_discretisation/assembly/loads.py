@@ -150,8 +150,8 @@ class Loads:
         integrand = Integrand(entities, value, self._spaces.components)
         changed, polynomials, narrow, error = integrated(integrand, self._spaces.element)
         self.narrow_cells[entities.cells[changed[narrow]]] = True
-        self.error = max(self.error, error * anywhere(self._spaces.comm, len(changed)))
-        if error == 1 and not integrand.is_bounded:
+        self.error = max(self.error, (error or 0) * anywhere(self._spaces.comm, len(changed)))
+        if error is None:
             # It may well be meant as zero, so only an estimate of the error speaks of it.
             self.unseen.append(label)
         elif error > _ACCEPTED:

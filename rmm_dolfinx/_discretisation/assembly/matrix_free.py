@@ -19,7 +19,7 @@ from ..._linalg.sparse import from_padded, product
 from ..._mesh.geometry import batches, map_cells
 from ..._model.constitutive import tangents
 from ..._model.tensors import AXIAL
-from ..._support import Array, Indices, Mask, Vector
+from ..._support import Array, Complex, Indices, Mask, Vector
 from ..material_field import MaterialField
 from ..regions import Regions
 from ..spaces import Spaces, cell_dofs
@@ -75,6 +75,10 @@ class MatrixFreeStiffness:
                 for each, forces in zip(tables, back.swapaxes(0, 1), strict=True):
                     dofs[:, each.dofs] += each.weighted @ forces.reshape(self._components, -1, len(run.cells))
         return product(self._gather, local, transposed=True)
+
+    def forces_of(self, rows: Complex, field: MaterialField) -> Complex:
+        """`forces` for each of some complex vectors."""
+        return np.array([self.forces(x.real, field) + 1j * self.forces(x.imag, field) for x in rows])
 
     def energies(self, x: Vector, field: MaterialField) -> Array:
         """The energy of each local cell. Ghost cells have zeros."""

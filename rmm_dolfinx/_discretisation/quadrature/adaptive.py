@@ -35,13 +35,14 @@ class Integrated(NamedTuple):
         changed: Those of them, in order, on which the element's own quadrature does not do.
         values: On those, the polynomial at the points of that quadrature, (n, q, components).
         narrow: Whether the load is far narrower than each of those.
-        error: The estimate, relative to the integral of the load's size. It is 1 if no load was found.
+        error: The estimate, relative to the integral of the load's size, up to 1. It is None for a callable
+            that was zero at every sample.
     """
 
     changed: Indices
     values: Array
     narrow: Mask
-    error: float
+    error: float | None
 
 
 def integrated(integrand: Integrand, element: Element) -> Integrated:
@@ -68,8 +69,8 @@ def integrated(integrand: Integrand, element: Element) -> Integrated:
     return Integrated(split[changed], values[changed], narrow[changed], error)
 
 
-def _refined(integrand: Integrand, pieces: Pieces) -> tuple[Pieces, Array, float]:
-    """The last pieces, the number of parts of each, and the relative error."""
+def _refined(integrand: Integrand, pieces: Pieces) -> tuple[Pieces, Array, float | None]:
+    """The last pieces, the number of parts of each, and the relative error, if any load was found."""
     comm, k, spent = integrand.entities.mesh.comm, integrand.entities.dim, 0.0
     with shared_errors(comm):
         found = integrand.assess(pieces)
@@ -77,7 +78,7 @@ def _refined(integrand: Integrand, pieces: Pieces) -> tuple[Pieces, Array, float
         size, error = total(comm, found[:, :2].sum(axis=0))
         if not (size or error or integrand.is_bounded):
             if spent > _SEARCH:
-                return pieces, 0 * found[:, 2], 1.0
+                return pieces, 0 * found[:, 2], None
             marked = np.ones(len(pieces), dtype=bool)
         else:
             errors = found[:, 1] * (pieces.volumes > _SMALLEST**k)

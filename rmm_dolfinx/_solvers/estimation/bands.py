@@ -5,7 +5,8 @@ element may lock they would be many, and in 2D the richer space's own waves take
 """
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import islice
 from typing import NamedTuple
 
 from petsc4py import PETSc
@@ -20,6 +21,7 @@ from ..._support import Array, Complex, SolverError, quiet
 from ..._support.parallel import total
 from ..periodic.bloch import Bloch
 from ..periodic.phases import Phases
+from .descent import descents
 from .errors import Errors
 from .richer import Richer, local_steps
 from .tally import Tally
@@ -31,11 +33,15 @@ _FEW_STEPS, _MOST_STEPS = 12, 60
 
 
 class _Gains(NamedTuple):
-    """For each band: how much the richer space lowers its ω², its correction, and its wave."""
+    """For each band: how much the richer space lowers its ω², its correction, and its wave.
+
+    `error` is the relative one in omega with which the richer waves are known.
+    """
 
     falls: Array
     changes: NDArray
     waves: Complex
+    error: float = 0.0
 
 
 class BandErrors:
@@ -70,32 +76,31 @@ class BandErrors:
         turns, found = np.exp(2.4j * np.arange(shown) ** 2), None
         typical = self._richer.energies(turns / omega[:shown] @ x[:shown])
         steps, far = local_steps(len(at), self._richer.penalty(typical)), self._richer.reaches_far(typical)
-        if len(at) == 2 and (far or steps > (_FEW_STEPS if self._each else _MOST_STEPS)):
+        if len(at) == 2 and (far or steps > (_FEW_STEPS if self._each else _MOST_STEPS)) and self._better:
             with suppress(SolverError), quiet():
-                found = self._from_waves(at, omega, x)
+                found = self._from_waves(self._better, at, omega, x)
         self._settled &= bool(found) or not far
-        falls, *vectors = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)
+        falls, *vectors, error = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)
         for bands in np.arange(shown)[:, None] if self._each else [np.arange(shown)]:
             weights = turns[bands] * falls[bands] / (falls[bands].max() or 1)
             energies = [self._richer.energies(weights @ each[bands]) for each in vectors]
-            errors[still + bands] = self._tally.add(falls[bands], *energies) + self._bloch.error
+            errors[still + bands] = self._tally.add(falls[bands], *energies) + max(self._bloch.error, error)
         return errors
 
-    def _from_waves(self, at: Array, omega: Array, x: Complex) -> _Gains:
-        better, y = self._better.waves(at)
+    def _from_waves(self, richer: Bloch, at: Array, omega: Array, x: Complex) -> _Gains:
+        better, y = richer.waves(at)
         better, y = better[-len(omega) :], y[-len(omega) :]
         # Where bands have changed places, the richer wave is the one that the mesh lacks.
-        changes = y - total(self._comm, self._better.inertia(y) @ x.conj().T) @ x
-        return _Gains(np.abs((omega / better) ** 2 - 1), changes / better[:, None], y / better[:, None])
+        changes = y - total(self._comm, richer.inertia(y) @ x.conj().T) @ x
+        falls = np.abs((omega / better) ** 2 - 1)
+        return _Gains(falls, changes / better[:, None], y / better[:, None], richer.error)
 
     def _from_residuals(self, at: Array, omega: Array, x: Complex, steps: int, shown: int) -> _Gains:
         """The waves have the energy 1/2."""
         (shifted, mass), values, shift = self._matrices, omega**2, self._bloch.shift
         inertia = products(mass, x)
         if self._bloch.is_blurred:
-            forces = np.array(
-                [self._richer.forces(each.real) + 1j * self._richer.forces(each.imag) for each in x]
-            )
+            forces = self._richer.stiffness.forces_of(x, self._richer.system.field)
         else:
             forces = products(shifted, x) - shift * inertia
         changes, gains = self._corrections(forces - values[:, None] * inertia, at, min(steps, _MOST_STEPS))
@@ -113,29 +118,28 @@ class BandErrors:
     def _corrections(self, residuals: Complex, at: Array, steps: int) -> tuple[NDArray, NDArray]:
         """The corrections, and twice their mutual energies."""
         fractions, (phases, shares) = np.tile(at, (len(residuals), 1)), self._ties
-        is_real = np.abs(np.sin(2 * np.pi * at)).max() < 1e-12
+        is_real = phases.is_real(at)
 
-        def plain(rows: Complex) -> NDArray:
-            return rows.real if is_real else rows
+        def inverse(rows: NDArray) -> NDArray:
+            found = phases.expand(shares * phases.reduce(rows, fractions), fractions)
+            return found.real if is_real else found
 
-        left, before = plain(residuals), np.ones((len(residuals), 1))
-        changes = direction = np.zeros_like(left)
-        for _ in range(steps):
-            estimate = plain(phases.expand(shares * phases.reduce(left, fractions), fractions))
-            size = self._dots(estimate, left)
-            direction, before = estimate + size / before * direction, size + (size == 0)
-            forces = products(self._matrices[0], direction)
-            length = size / (self._dots(direction, forces) + (size == 0))
-            changes, left = changes + length * direction, left - length * forces
-        gains = total(self._comm, changes.conj() @ (plain(residuals) + left).T)
+        first = residuals.real if is_real else residuals
+        changes, left = np.zeros_like(first), first
+        for each in islice(descents(first, inverse, partial(products, self._matrices[0]), self._dots), steps):
+            changes, left = each.change, each.residual
+        gains = total(self._comm, changes.conj() @ (first + left).T)
         return changes, (gains + gains.conj().T) / 2
 
     def _dots(self, first: NDArray, second: NDArray) -> Array:
         return total(self._comm, np.einsum("ni,ni->n", first.conj(), second).real)[:, None]
 
     @cached_property
-    def _better(self) -> Bloch:
-        return self._bloch.of(self._richer.system)
+    def _better(self) -> Bloch | None:
+        """The bands of the richer space, unless they fail."""
+        with suppress(SolverError), quiet():
+            return self._bloch.of(self._richer.system)
+        return None
 
     @cached_property
     def _matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:

@@ -6,6 +6,7 @@ space has to give. Where elements may lock they are many, and a factorisation ma
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -25,6 +26,7 @@ from ..preconditioners.block import Preconditioner
 from ..preconditioners.two_level import tied_diagonal
 from ..static.direct import Direct
 from ..static.equilibrium import State
+from .descent import descents
 from .errors import Errors, doubt_of
 from .richer import Richer, factor_fits, local_steps
 
@@ -46,7 +48,7 @@ class Estimate:
         error: Π − Π_exact.
         by_cell: Its size, shared among the local cells. Ghost cells have zeros.
         correction: In the richer space.
-        forces: Those of the correction.
+        forces: Those of the correction, as far as they work on vectors that satisfy the constraints.
         singular: The share of the error that lies where the solution is too singular to be estimated.
         settled: Whether the steps went as far as they had to.
     """
@@ -163,28 +165,25 @@ class ErrorEstimator:
             change += self._uncoupled(state.x)
         stored = richer.forces(change) if dot(change, change) else change
         gains = [dot(rich.load, x) - dot(base.load, state.x) - dot(change, imbalance + stored / 2)]
-        residual, direction, before = -constraints.reduce(imbalance + stored), 0 * x, 1.0
-        for step in range(1, _MOST_STEPS + 1):
-            estimate = self._inverse(residual)
-            if (size := dot(residual, estimate)) <= 1e-10 * state.noise:
-                break
-            direction, before = estimate + size / before * direction, size
-            forces = richer.forces(direction)
-            length = size / dot(direction, forces)
-            change, stored = change + length * direction, stored + length * forces
-            residual = residual - length * constraints.reduce(forces)
-            gains.append(length * size / 2)
-            if self._is_direct and abs(length - 1) < 1e-3:
+        first = -constraints.reduce(imbalance + stored)
+        steps, last = descents(first, self._inverse, self._reduced, dot, 1e-10 * state.noise), None
+        for step, last in enumerate(islice(steps, _MOST_STEPS), 1):
+            gains.append(last.gain)
+            if self._is_direct and abs(last.length - 1) < 1e-3:
                 break
             if step >= self._least_steps and step / 4 * sum(gains[-2:]) < self._stale * abs(sum(gains)):
                 break
+        if last:
+            change, stored = change + last.change, stored + first - last.residual
         found = richer.extrapolated(richer.energies(change), richer.energies(x))
         seen, whole, singular = total(rich.spaces.comm, np.sum(found, axis=1))
         error = float(sum(gains) * (whole / seen if seen else 1))
         by_cell = found.whole * abs(error) / (whole or 1)
-        return Estimate(
-            error, by_cell, change, stored, singular / (whole or 1), self._is_sure and step < _MOST_STEPS
-        )
+        settled = self._is_sure and len(gains) <= _MOST_STEPS
+        return Estimate(error, by_cell, change, stored, singular / (whole or 1), settled)
+
+    def _reduced(self, x: Vector) -> Vector:
+        return self._richer.system.constraints.reduce(self._richer.forces(x))
 
     def _uncoupled(self, x: Vector) -> Vector:
         """What first-order rows lack of ∇u on the coupled facets, as a P with no curl."""

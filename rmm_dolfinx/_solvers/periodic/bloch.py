@@ -8,12 +8,13 @@ factorisations turn it into further ones: that of the cell with its faces held, 
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
 
+from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.operators import check_dynamics, operators, small_eigenvalue
 from ..._discretisation.system import System
 from ..._linalg.eigen import Pencil
@@ -35,8 +36,10 @@ _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
 # Eigenvalues below this share of a typical one have that share's accuracy.
 _TINY, _ROUGH = 1e-5, 4e-4
 _FINEST = 1e-9
-# The shift stays this many times above the rounding. An eigenvalue that does not is found anew.
-_CLEAR, _SHARP = 10, 2e6
+# The shift stays this many times above the rounding.
+_CLEAR = 10
+# An eigenvalue is found anew if the bound on its rounding passes this share of the tolerance.
+_BLURRED = 0.25
 # Rounding may leave this relative error in omega, which is then reported.
 _ROUNDED = 0.05
 _MOST_STEPS, _PATIENCE, _BATCH = 60, 3, 16
@@ -94,6 +97,8 @@ class Bloch:
         # For each unknown and each step along the lattice: its vector of the basis, or -1.
         self._places = np.zeros((0, len(self._phases.steps)), dtype=int)
         self._inside = np.zeros(0, dtype=int)
+        # The eigenvalues that this basis has given, by wave vector. A search for gaps asks for many again.
+        self._known: dict[tuple[float, ...], Array] = {}
         self._seed(values, waves)
 
     def __len__(self) -> int:
@@ -117,7 +122,7 @@ class Bloch:
             while len(pending):
                 errors = np.zeros(len(pending))
                 for batch in _batches(len(pending)):
-                    pairs = self._reduced(fractions[pending[batch]])
+                    pairs = self._reduced(fractions[pending[batch]], tolerance)
                     values[pending[batch]] = [each[: self._count] for each, _ in pairs]
                     errors[batch] = self._errors(fractions[pending[batch]], pairs, tolerance)
                 if not rough:
@@ -143,11 +148,10 @@ class Bloch:
 
     def guess(self, fractions: Array) -> Array:
         """The same, unchecked. No value is too low."""
-        # Time reversal gives −k the bands of k, which halves the points around a corner of the zone.
-        keys = [min(map(tuple, (np.array([at, -at]).round(12) % 1).round(12).tolist())) for at in fractions]
-        _, first, copy = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        values = np.array([each[: self._count] for each, _ in self._dense(fractions[first])])
-        return self._roots(fractions, values[copy])
+        keys = [_key(at) for at in fractions]
+        if new := {key: at for key, at in zip(keys, fractions, strict=True) if key not in self._known}:
+            self._dense(np.array(list(new.values())))
+        return self._roots(fractions, np.array([self._known[key][: self._count] for key in keys]))
 
     def wave(self, at: Array, band: int) -> tuple[float, Complex]:
         """The frequency and the dofs of a band, counted from 0, with as large a real part as can be."""
@@ -159,7 +163,7 @@ class Bloch:
     def waves(self, at: Array) -> tuple[Array, Complex]:
         """The frequencies of the bands and of the next few, with their dofs as rows of unit mass."""
         self.omega(at[None])
-        values, coefficients = self._reduced(at[None])[0]
+        values, coefficients = self._reduced(at[None], self._tolerance)[0]
         return self._roots(at[None], values[None])[0], self._basis.combine(coefficients)
 
     def complete(self, at: Array) -> bool:
@@ -195,11 +199,11 @@ class Bloch:
         forces = products(self._shifted, waves)
         self._extend((self._substructure.inside(forces), forces), waves[:, self._phases.leading])
 
-    def _reduced(self, fractions: Array) -> list[Pairs]:
-        pairs = self._dense(fractions)
+    def _reduced(self, fractions: Array, tolerance: float) -> list[Pairs]:
+        pairs, least = self._dense(fractions), self._noise / _BLURRED / max(tolerance, _TOLERANCE[2])
         lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
         return [
-            self._sharpened(each) if self._drifts or each[0][n] < _SHARP * self._noise else each
+            self._sharpened(each) if self._drifts or each[0][n] < least else each
             for each, n in zip(pairs, lowest, strict=True)
         ]
 
@@ -213,14 +217,20 @@ class Bloch:
     def _forces(self, rows: Complex) -> Complex:
         if not self.is_blurred:
             return products(self._stiffness, rows)
-        return np.array([self.system.forces(x.real) + 1j * self.system.forces(x.imag) for x in rows])
+        return self._matrix_free.forces_of(rows, self.system.field)
+
+    @cached_property
+    def _matrix_free(self) -> MatrixFreeStiffness:
+        return MatrixFreeStiffness(self._spaces, self.system.regions)
 
     def _dense(self, fractions: Array) -> list[Pairs]:
         """The ranks share the dense eigenproblems."""
         with shared_errors(self._comm):
             found = [self._pairs(at) for at in fractions[self._comm.rank :: self._comm.size]]
         shares = self._comm.allgather(found)
-        return [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
+        pairs = [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
+        self._known |= {_key(at): values for at, (values, _) in zip(fractions, pairs, strict=True)}
+        return pairs
 
     def _pairs(self, at: Array) -> Pairs:
         angles, size = -2 * np.pi * self._differences @ at, len(self)
@@ -261,7 +271,7 @@ class Bloch:
     def _converged(self, at: Array, tolerance: float) -> Pairs:
         least, sums = 0.15 / self._tracked, [np.inf] * _PATIENCE
         for _ in range(_MOST_STEPS):
-            values, coefficients = pairs = self._reduced(at[None])[0]
+            values, coefficients = pairs = self._reduced(at[None], tolerance)[0]
             scales = self._scales(values, tolerance / 4)
             x = self._basis.combine(coefficients * scales[:, None])
             residuals = self._forces(x) - values[:, None] * products(self._mass, x)
@@ -323,7 +333,7 @@ class Bloch:
             count += len(steps) * len(some)
         require_memory(self._comm, "The reduced basis", 80.0 * (count - len(basis)) * self._spaces.dofs)
         basis.append(np.concatenate([new, self._substructure.continued(np.concatenate(vectors))]))
-        self._places = np.vstack([self._places, *places])
+        self._places, self._known = np.vstack([self._places, *places]), {}
 
         padded, terms = np.pad(basis.matrices, [(0, 0), (0, 1), (0, 1)]), dict[tuple[int, ...], Array]()
         for first, rows in zip(phases.steps, self._places.T, strict=True):
@@ -333,6 +343,11 @@ class Bloch:
                 terms[key] = terms.get(key, 0) + some[:, :, columns]
         self._differences, self._terms = np.array(list(terms)), np.array(list(terms.values()))
         return len(self) > before
+
+
+def _key(at: Array) -> tuple[float, ...]:
+    """The same for wave vectors that time reversal or the reciprocal lattice gives the same bands."""
+    return min(map(tuple, (np.array([at, -at]).round(12) % 1).round(12).tolist()))
 
 
 def _unconverged(at: Array) -> SolverError:

@@ -60,6 +60,10 @@ class Phases:
         """The phase of each step, along a last axis."""
         return np.exp(-2j * np.pi * fractions @ self.steps.T)
 
+    def is_real(self, at: Array) -> bool:
+        """Whether all phases are ±1, as at the centre and the corners of the zone."""
+        return bool(np.abs(self.factors(at).imag).max() <= 1e-12)
+
     def expand(self, rows: NDArray, fractions: Array) -> Complex:
         """All dofs from the free ones, with a wave vector for each row."""
         terms, leading = zip(self.factors(fractions).T, self._on_faces, strict=True), rows[:, self.leading]
@@ -91,7 +95,7 @@ class Phases:
         """Matrices on the free dofs, and 1. Or, for complex phases, their real doubles, and 2."""
         factors, chosen = self.factors(at), selection(self._comm, self._free)
         real = combination(*zip(factors.real, self._parts, strict=True)).matMult(chosen)
-        if _is_real(factors):
+        if self.is_real(at):
             return [galerkin(matrix, real) for matrix in matrices], 1
         terms = [(f, part) for f, part in zip(factors.imag, self._parts, strict=True) if abs(f) > 1e-12]
         imaginary = combination(*terms).matMult(chosen)
@@ -101,14 +105,8 @@ class Phases:
     def untied(self, vectors: Array, at: Array) -> Complex:
         """All dofs, from vectors of the matrices of `tied`."""
         count, rows = np.count_nonzero(self._free), np.zeros((len(vectors), len(self._free)), dtype=complex)
-        rows[:, self._free] = (
-            vectors if _is_real(self.factors(at)) else vectors[:, :count] + 1j * vectors[:, count:]
-        )
+        rows[:, self._free] = vectors if self.is_real(at) else vectors[:, :count] + 1j * vectors[:, count:]
         return self.expand(rows, np.tile(at, (len(rows), 1)))
 
     def _squared(self, weights: Vector) -> Vector:
         return np.sum([product(each, weights, transposed=True) for each in self._squares], axis=0)
-
-
-def _is_real(factors: Complex) -> bool:
-    return bool(np.abs(factors.imag).max() <= 1e-12)
