@@ -1,16 +1,16 @@
 """The estimates of the error over the true errors, which come from NGSolve, on seeded random parts and cells.
 
-python estimates.py FIRST LAST [FOLDER] prints a row for each seed, and the ranges. It also tells whether a
-part that nobody asked for an estimate warns of locking. The folder keeps the peer's values.
+python estimates.py FIRST LAST prints a row for each seed, and the ranges. It also tells whether a
+part that nobody asked for an estimate warns of locking.
 """
 
 import sys
 import warnings
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
-from random_cells import peer, unit_cell
+from peer_store import peer
+from random_cells import unit_cell
 from random_parts import MODES, part
 from random_patterns import BANDS, compared_fractions, pattern
 
@@ -79,9 +79,10 @@ def of_part(table, kind, problem, references):
     return row + " | locking" * locks
 
 
-def of_cell(table, seed, folder):
+def of_cell(table, seed):
     """At a fineness below 1 the mesh stays as it is."""
-    reference, cell = peer("cells", (2, seed, 1), folder), unit_cell(pattern(2, seed), fineness=0.4)
+    data = pattern(2, seed)
+    reference, cell = peer("cells", (2, seed, 0), data), unit_cell(data, fineness=0.4)
     if not reference:
         return ""
     bands = cell.bands(compared_fractions(2), steps=1, count=BANDS, estimate=True)
@@ -89,7 +90,7 @@ def of_cell(table, seed, folder):
     return judged(table, "bands", bands, bands.accuracy.omega_errors, true, least)
 
 
-def main(first, last, folder):
+def main(first, last):
     warnings.simplefilter("ignore", rmm.RmmWarning)
     table = defaultdict(list)
     print("seed, kind | statics, then modes, then the bands of a cell: the true error, and the ratios")
@@ -98,8 +99,8 @@ def main(first, last, folder):
         if data["kind"] == "thin" and seed // 6 % 2:
             row = of_part(table, "plate", *plate(seed))
         else:
-            row = of_part(table, data["kind"], problem_of(data), peer("parts", (seed,), folder))
-        print(f"{seed:4} {row}{of_cell(table, seed, folder) if seed % 5 == 0 else ''}", flush=True)
+            row = of_part(table, data["kind"], problem_of(data), peer("parts", (seed,), data))
+        print(f"{seed:4} {row}{of_cell(table, seed) if seed % 5 == 0 else ''}", flush=True)
     print("The runs, and the range of their ratios. If nobody asked, that of the true errors of the energy.")
     for key, runs in sorted(table.items()):
         values = np.concatenate(runs)
@@ -107,4 +108,4 @@ def main(first, last, folder):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:3]), Path(sys.argv[3] if len(sys.argv) > 3 else "out/peers"))
+    main(*map(int, sys.argv[1:3]))

@@ -155,6 +155,18 @@ def inverse_of(K, free):
     return LinearOperator(matrix.shape, solve, dtype=float)
 
 
+def applied(space, matrix, free):
+    """A matrix of NGSolve's, assembled or not, on the free dofs."""
+    x = ng.GridFunction(space).vec
+    dofs = x.FV().NumPy()
+
+    def apply(values):
+        x.FV().NumPy()[free] = values.ravel()
+        return (matrix * x).Evaluate().FV().NumPy()[free]
+
+    return LinearOperator((len(dofs[free]),) * 2, apply, dtype=dofs.dtype)
+
+
 def moduli(mesh, cell, order):
     """The energies are integrated from the whole strain, since a thin neck leaves few digits of a sum."""
     space, _, _, grad_u, grad_v = fields(mesh, order)
@@ -184,20 +196,15 @@ def bands(mesh, cell, order, at):
     dx, density = ng.dx(bonus_intorder=2), by_solid(mesh, cell, "density")
     stiffness, mass = energy(mesh, cell, grad_u, grad_v) * dx, density * (u * v) * dx
     shifted = stiffness + 1e-5 * density * (u * v) * dx
-    free, x = np.flatnonzero(list(space.FreeDofs())), ng.GridFunction(space).vec
-
-    def applied(operator):
-        def apply(values):
-            x.FV().NumPy()[free] = values.ravel()
-            return (operator * x).Evaluate().FV().NumPy()[free]
-
-        return LinearOperator((len(free),) * 2, apply, dtype=x.FV().NumPy().dtype)
-
+    free = np.flatnonzero(list(space.FreeDofs()))
     K, M = (ng.BilinearForm(each, symmetric=mesh.dim == 3).Assemble().mat for each in (shifted, mass))
-    X = eigsh(applied(K), BANDS + 3, applied(M), sigma=0, OPinv=inverse_of(K, free), tol=1e-8)[1]
-    # Without a matrix, the strain is taken first and keeps its digits.
-    exact = applied(ng.BilinearForm(stiffness, nonassemble=True).Assemble().mat)
-    squares = eigh(X.conj().T @ (exact @ X), X.conj().T @ (applied(M) @ X), eigvals_only=True)
+    inverse, K, M = inverse_of(K, free), applied(space, K, free), applied(space, M, free)
+    squares, X = eigsh(K, BANDS + 3, M, sigma=0, OPinv=inverse, tol=1e-7)
+    # Without a matrix, the strain is taken first and keeps its digits. The lowest band loses most.
+    exact = applied(space, ng.BilinearForm(stiffness, nonassemble=True).Assemble().mat, free)
+    x, squares = X[:, squares.argmin()], np.sort(squares) - 1e-5
+    if abs(np.vdot(x, exact @ x) / np.vdot(x, M @ x) / squares[0] - 1) > 1e-6:
+        squares = eigh(X.conj().T @ (exact @ X), X.conj().T @ (M @ X), eigvals_only=True)
     return np.sqrt(np.abs(squares[:BANDS]))
 
 

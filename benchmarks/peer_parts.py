@@ -11,10 +11,10 @@ from itertools import pairwise, product
 import ngsolve as ng
 import numpy as np
 from netgen import occ
-from peer_cells import gradient, inverse_of
+from peer_cells import applied, gradient, inverse_of
 from random_parts import MODES, part
 from scipy.linalg import eigh
-from scipy.sparse.linalg import LinearOperator, eigsh
+from scipy.sparse.linalg import eigsh
 
 
 def mesh_of(data):
@@ -53,20 +53,11 @@ def solved(data, mesh, order):
     work = ng.CF(tuple(data["traction"])) * v * ng.ds("right")
     if "patch" in data:
         work += ng.CF(tuple(data["patch"][2])) * v * ng.dx("patch")
-    load, x = ng.LinearForm(work).Assemble().vec.FV().NumPy()[free], ng.GridFunction(space).vec
-
-    def applied(form):
-        matrix = form.Assemble().mat
-
-        def apply(values):
-            x.FV().NumPy()[free] = values.ravel()
-            return (matrix * x).Evaluate().FV().NumPy()[free]
-
-        return LinearOperator((len(load),) * 2, apply, dtype=float)
-
+    load = ng.LinearForm(work).Assemble().vec.FV().NumPy()[free]
     inverse = inverse_of(ng.BilinearForm(stiffness, symmetric=True).Assemble().mat, free)
     # Without a matrix, the strain is taken first and keeps its digits.
-    K, M = applied(ng.BilinearForm(stiffness, nonassemble=True)), applied(ng.BilinearForm(u * v * ng.dx))
+    forms = ng.BilinearForm(stiffness, nonassemble=True), ng.BilinearForm(u * v * ng.dx)
+    K, M = (applied(space, each.Assemble().mat, free) for each in forms)
     y = inverse @ load
     for _ in range(3):
         y += inverse @ (load - K @ y)

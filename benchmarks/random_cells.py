@@ -1,18 +1,15 @@
 """Seeded random cells with no settings, against NGSolve: how many miss 0.2 % without a warning?
 
-python random_cells.py DIM FIRST LAST [FOLDER] runs those seeds, and prints a row for each and the count.
-The folder keeps the peer's values, which take far longer than ours.
+python random_cells.py DIM FIRST LAST runs those seeds, and prints a row for each and the count.
 """
 
-import json
-import subprocess
 import sys
 import time
 import warnings
 from collections import Counter
-from pathlib import Path
 
 import numpy as np
+from peer_store import peer
 from random_patterns import BANDS, PATHS, pattern
 from scipy.linalg import eigh
 
@@ -38,17 +35,6 @@ def unit_cell(data, fineness=1):
     return rmm.UnitCell(domain, {name: rmm.Solid.isotropic(**data[name]) for name in sorted(names)})
 
 
-def peer(name, numbers, folder):
-    """What peer_NAME.py prints for these arguments, or None if it fails."""
-    folder.mkdir(parents=True, exist_ok=True)
-    path = folder / "-".join(map(str, (name, *numbers)))
-    if not path.exists():
-        command = [sys.executable, Path(__file__).with_name(f"peer_{name}.py"), *map(str, numbers)]
-        lines = subprocess.run(command, capture_output=True, text=True).stdout.splitlines()
-        path.write_text(next((line for line in lines if line.startswith(("{", "[{"))), "null"))
-    return json.loads(path.read_text())
-
-
 def errors_of(moduli, bands, reference):
     rows = PATHS[bands.fractions.shape[1]][2]
     return (
@@ -57,42 +43,38 @@ def errors_of(moduli, bands, reference):
     )
 
 
-def compared(dim, seed, folder):
+def compared(dim, seed):
     """The verdict on one cell, and the figures for its row."""
-    cell, (corners, steps, _) = unit_cell(pattern(dim, seed)), PATHS[dim]
-    times = [time.perf_counter()]
+    data, (corners, steps, _) = pattern(dim, seed), PATHS[dim]
+    cell, times = unit_cell(data), [time.perf_counter()]
     results = [cell.homogenise()]
     times.append(time.perf_counter())
     results.append(cell.bands(corners, steps=steps, count=BANDS))
     times.append(time.perf_counter())
-    reference = None
-    for level in range(dim):
-        if not (reference := peer("cells", (dim, seed, level), folder) or reference):
-            continue
-        pairs = zip(results, errors_of(*results, reference), strict=True)
-        if all(result.warnings or error + reference["change"] <= SURE[dim] for result, error in pairs):
+    warned = ["not-converged" in each.warning_codes for each in results]
+    errors, change = (np.nan, np.nan), np.nan
+    for level in range(0 if all(warned) else dim):
+        if reference := peer("cells", (dim, seed, level), data):
+            errors, change = errors_of(*results, reference), reference["change"]
+        if all(w or error + change <= SURE[dim] for w, error in zip(warned, errors, strict=True)):
             break
-    if not reference:
-        return "no reference", ""
-    row, verdicts = f"{reference['change']:.0e}", []
-    for result, error, seconds in zip(results, errors_of(*results, reference), np.diff(times), strict=True):
-        mesh, codes = result.accuracy.steps[-1], " ".join(result.warning_codes)
-        verdict = "within" if error + reference["change"] <= PROMISED else "undecided"
-        verdicts.append(
-            "warned" if codes else "SILENT MISS" if error - reference["change"] > PROMISED else verdict
-        )
+    row, verdicts = f"{change:.0e}", []
+    for result, w, error, seconds in zip(results, warned, errors, np.diff(times), strict=True):
+        verdict = "within" if error + change <= PROMISED else "undecided"
+        verdicts.append("warned" if w else "SILENT MISS" if error - change > PROMISED else verdict)
+        mesh = result.accuracy.steps[-1]
         row += f" | {100 * error:.3f} {100 * result.accuracy.error:.3f} {mesh['element']}"
-        row += f" {mesh['dofs']:6} {seconds:5.1f} s {codes}"
+        row += f" {mesh['dofs']:6} {seconds:5.1f} s {' '.join(result.warning_codes)}"
     return min(verdicts, key=["SILENT MISS", "undecided", "warned", "within"].index), row
 
 
-def main(dim, first, last, folder):
+def main(dim, first, last):
     warnings.simplefilter("ignore", rmm.RmmWarning)
     counts = Counter()
     print("seed, kind, the peer's own change | moduli, then bands: true and estimated error in %, mesh, time")
     for seed in range(first, last + 1):
         try:
-            verdict, row = compared(dim, seed, folder)
+            verdict, row = compared(dim, seed)
         except (rmm.InputError, rmm.SolverError) as error:
             verdict, row = "refused", str(error)
         counts[verdict] += 1
@@ -101,4 +83,4 @@ def main(dim, first, last, folder):
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:4]), Path(sys.argv[4] if len(sys.argv) > 4 else "out/peers"))
+    main(*map(int, sys.argv[1:4]))
