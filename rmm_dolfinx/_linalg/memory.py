@@ -21,6 +21,10 @@ type Step = Literal["matrix", "estimate", "solid", "least"]
 _BYTES = {"matrix": (3000, 12_000), "estimate": (4000, 9000), "solid": (3000, 4000), "least": (2500, 2500)}
 
 
+class TooLarge(SolverError):
+    """A step does not fit in memory."""
+
+
 def available_memory(comm: MPI.Comm) -> float:
     """The free bytes on all nodes together, or infinity where the system does not tell."""
     nodes = comm.allgather((MPI.Get_processor_name(), _free_here()))
@@ -57,9 +61,9 @@ def collected[T](comm: MPI.Comm, study: Callable[[], T]) -> T:
     return result
 
 
-def too_large(what: str, needed: float, free: float) -> SolverError:
+def too_large(what: str, needed: float, free: float) -> TooLarge:
     """The refusal of a step that does not fit."""
-    return SolverError(
+    return TooLarge(
         f"{what} will not fit in memory: it needs about {needed / 2**30:.3g} GiB, and "
         f"{free / 2**30:.3g} GiB are free. Use a coarser mesh, or more nodes."
     )

@@ -9,6 +9,7 @@ from mechanics import quiet
 from waves import SOFT
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._linalg.memory import too_large
 
 pytestmark = quiet
 long, disc = pytest.mark.long, rmm.Shape.disc
@@ -85,7 +86,7 @@ def test_the_moduli_of_a_hard_cell(name):
 
 @long
 @pytest.mark.serial
-@pytest.mark.parametrize("name", ["rubber", "tip", "ligament"])
+@pytest.mark.parametrize("name", CELLS)
 def test_the_bands_of_a_hard_cell(name):
     bands = unit_cell(name).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4)
     assert error_of(bands.omega[0], CELLS[name][3]) < 2e-3 and not bands.warnings
@@ -115,6 +116,19 @@ def test_a_budget_that_does_not_suffice_is_warned_of_with_the_error():
     true = error_of(np.diag(moduli.C_macro), CELLS["ligament"][2])
     assert moduli.warning_codes[0] == "not-converged" and "max_dofs = 100" in moduli.warnings[0]
     assert true > 2e-3 and 0.5 < moduli.accuracy.error / true < 2
+
+
+def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):
+    def refuse(_):
+        raise too_large("The matrices", 2**31, 2**30)
+
+    monkeypatch.setattr("rmm_dolfinx._solvers.estimation.bands.operators", refuse)
+    cell = rmm.UnitCell(rmm.cell((1, 1)), SOFT)
+    bands = cell.bands([[0.25, 0]], count=1)
+    assert bands.omega[0, 0] == pytest.approx(np.pi / 2 * 0.6**0.5, rel=1e-5) and bands.accuracy is None
+    assert bands.warning_codes == ("not-converged",) and "will not fit in memory" in bands.warnings[0]
+    with pytest.raises(rmm.SolverError, match="will not fit in memory"):
+        cell.bands([[0.25, 0]], count=1, estimate=True)
 
 
 def test_an_ordinary_cell_is_solved_once():

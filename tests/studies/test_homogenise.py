@@ -174,7 +174,6 @@ def test_engineering_constants():
 
 
 def test_only_moduli_that_are_energies_are_printed_with_bounds(shared_path, capsys):
-    """An auxetic solid makes λ of the mixture fall outside the means of λ."""
     case = '[mesh]\nshape = "cell"\nsize = [1, 1]\ninclusions = [{ disc = [0, 0, 0.35] }]\n[homogenise]\n'
     for on, E, nu in (("matrix", 1, 0.1), ("inclusion", 30, -0.4)):
         case += f'[[solid]]\non = "{on}"\nE = {E}\nnu = {nu}\n'

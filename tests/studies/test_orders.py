@@ -1,10 +1,12 @@
 """Elements of any order: their rates on curved cells, and every study and condition with them."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from cases import changed, rmm_command, save
+from known_fields import mapped_grid
 from manufactured import Manufactured
 from mechanics import (
     GRADIENT,
@@ -27,19 +29,33 @@ from rmm_dolfinx._mesh.refinement.refining import refined
 
 pytestmark = quiet
 long = pytest.mark.long
+FIELDS, IN_3D = ("u", "P", "sigma", "m"), ("T3NT3", "T4NT4", "Q3NQ3", "Q4NQ4")
 
 
-def round_body(element, dim):
-    """A ring or a cylinder, with known fields and their conditions. Its outer wall has the traction."""
-    shape = cell_type(element, dim)
-    if dim == 2:
-        exact = Manufactured(2, lambda x: np.column_stack([np.hypot(*x.T) - 1, np.full(len(x), 0.5)]))
-        domain = rmm.annulus((1, 2), 30, cell_type=shape)
-        return exact, halved(domain) if shape == "triangle" else domain, exact.conditions("inner", "outer")
-    exact = Manufactured(
-        3, lambda x: np.column_stack([(x[:, :2] ** 2).sum(1), x[:, 2], np.full(len(x), 0.5)])
-    )
-    return exact, rmm.cylinder(1, 1, 20, cell_type=shape), exact.conditions(["back", "front"], "side")
+def bent(xi):
+    """A quadratic map of the unit cube, which second-order cells follow exactly."""
+    a, b, c = xi.T
+    return np.column_stack([a * (1 + 0.3 * b) + 0.2 * c**2, b * (1 + 0.2 * c) + 0.3 * c**2, c])
+
+
+def unbent(x):
+    c = x[:, 2]
+    b = (x[:, 1] - 0.3 * c**2) / (1 + 0.2 * c)
+    return np.column_stack([(x[:, 0] - 0.2 * c**2) / (1 + 0.3 * b), b, c])
+
+
+def harmonic(x):
+    """The gradient of a harmonic function, which is in equilibrium in SOFT with no loads."""
+    k = np.array([1, 0.6j, 0.8j])
+    u = np.exp(x @ k)[:, None] * k
+    return SimpleNamespace(u=u.real, sigma=2 * 0.6 * (u[:, :, None] * k).real)
+
+
+def assert_optimal(element, solutions, exact, *fields):
+    """u has the order k + 1, and the other fields k."""
+    across = [each.domain.num_cells ** (1 / each.domain.dim) for each in solutions]
+    orders = fitted_order(across, [relative_errors(each, exact, *fields) for each in solutions])
+    np.testing.assert_array_less([int(element[1]) + (name == "u") - 0.3 for name in fields], orders)
 
 
 def halved(domain):
@@ -50,22 +66,45 @@ def halved(domain):
     "element",
     ["T3NT3", *(pytest.param(each, marks=long) for each in ("T4NT4", "T5NT5", "Q3NQ3", "Q4NQ4", "Q5NQ5"))],
 )
-def test_optimal_rates_on_curved_cells(element):
-    (exact, coarse, conditions), k = round_body(element, 2), int(element[1])
-    errors = [
-        relative_errors(
-            rmm.Problem(domain, exact.law.material, conditions, element=element).solve(),
-            exact.at,
-            *("u", "P", "sigma", "m"),
-        )
+def test_optimal_rates_on_a_ring(element):
+    exact = Manufactured(2, lambda x: np.column_stack([np.hypot(*x.T) - 1, np.full(len(x), 0.5)]))
+    coarse = rmm.annulus((1, 2), 30, cell_type=cell_type(element, 2))
+    coarse = halved(coarse) if element[0] == "T" else coarse
+    solutions = [
+        rmm.Problem(domain, exact.law.material, exact.conditions("inner", "outer"), element=element).solve()
         for domain in (coarse, halved(coarse))
     ]
-    np.testing.assert_array_less(np.subtract([k + 1, k, k, k], 0.3), fitted_order([1, 2], errors))
+    assert_optimal(element, solutions, exact.at, *FIELDS)
 
 
 @long
 @pytest.mark.serial
-@pytest.mark.parametrize("element", ["T3NT3", "T4NT4", "Q3NQ3", "Q4NQ4"])
+@pytest.mark.parametrize("element", IN_3D)
+def test_optimal_rates_on_curved_cells_in_3D(element):
+    exact = Manufactured(3, unbent)
+    domains = (mapped_grid(cell_type(element, 3), [cells] * 3, bent, degree=2) for cells in (2, 3))
+    solutions = [
+        rmm.Problem(each, exact.law.material, exact.conditions(), element=element).solve() for each in domains
+    ]
+    assert_optimal(element, solutions, exact.at, *FIELDS)
+
+
+@long
+@pytest.mark.serial
+@pytest.mark.parametrize("element", IN_3D)
+def test_optimal_rates_on_a_cylinder(element):
+    conditions = [rmm.Displacement(None, lambda x: harmonic(x.T).u.T)]
+    sizes = (100, 800) if element[0] == "T" else (20, 160)
+    domains = (rmm.cylinder(1, 1, cells, cell_type=cell_type(element, 3)) for cells in sizes)
+    solutions = [
+        rmm.Problem(each, SOFT, conditions, element=element).solve(solver="direct") for each in domains
+    ]
+    assert_optimal(element, solutions, harmonic, "u", "sigma")
+
+
+@long
+@pytest.mark.serial
+@pytest.mark.parametrize("element", IN_3D)
 def test_a_cylinder_under_pressure_has_its_geometry_in_the_order_of_the_element(element):
     """The stress is uniform, so the energy shows the error of the volume alone."""
     conditions = [rmm.Pressure(None, 1.0), rmm.Displacement(at=(0, 0, 0), value=(0, 0, 0))]
@@ -90,7 +129,7 @@ def test_slanted_rollers_and_a_pressure_give_a_uniform_state(element, dim):
 
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_a_boundary_layer_between_periodic_faces(solver):
-    """The endless strip in shear, whose modulus is that of docs/verification.md. T2NT2 errs by 1e-3."""
+    """The endless strip in shear, whose modulus is that of docs/verification.md."""
     conditions = [rmm.Displacement(["bottom", "top"], ["y", 0]), rmm.Periodic("left", "right")]
     problem = rmm.Problem(grid("T", (0.4, 1), (2, 8)), isotropic(Lc=0.1**0.5), conditions, element="T3NT3")
     assert problem.solve(solver=solver).energy == pytest.approx(0.8620719566 / 2 * 0.4, rel=2e-6)

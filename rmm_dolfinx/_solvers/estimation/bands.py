@@ -138,7 +138,7 @@ class BandErrors:
     def _better(self) -> Bloch | None:
         """The bands of the richer space, unless they fail."""
         with suppress(SolverError), quiet():
-            return self._bloch.of(self._richer.system)
+            return self._bloch.of(self._richer.system, loose=not self._each)
         return None
 
     @cached_property

@@ -52,6 +52,7 @@ class Bloch:
         system: The cell, whose ties know their steps along the lattice.
         count: The number of bands.
         tolerance: A relative error in omega that must not be exceeded, if it is below the usual one.
+        loose: Whether the usual one is that of 3D in any case.
 
     Attributes:
         shift: A value of ω² among those of the bands.
@@ -59,7 +60,7 @@ class Bloch:
         error: The greatest estimated relative error in omega of those results of `omega` that are not rough.
     """
 
-    def __init__(self, system: System, count: int, tolerance: float = 1.0) -> None:
+    def __init__(self, system: System, count: int, tolerance: float = 1.0, *, loose: bool = False) -> None:
         check_dynamics(system)
         self.system = system
         spaces, ties = system.spaces, system.constraints.u
@@ -68,7 +69,7 @@ class Bloch:
         if count > (free := spaces.comm.allreduce(int(ties.free.sum()))):
             raise InputError(f"{count} bands were asked for, but this mesh has only {free}.")
         self._tracked, self.error = min(count + 2 + count // 4, free), 0.0
-        self._tolerance = min(_TOLERANCE[spaces.dim], max(tolerance, _FINEST))
+        self._tolerance = min(_TOLERANCE[3 if loose else spaces.dim], max(tolerance, _FINEST))
         log.info("assembly")
         terms = operators(system)
         self._stiffness, self._mass = terms["stiffness"].value, terms["mass"].value
@@ -82,8 +83,8 @@ class Bloch:
         self.shift = max(values[-1] / 4, _CLEAR * self._noise) if values[-1] > self._noise else self._small
         # For each band, the error in ω² at which rounding has stopped the corrections, if it has.
         self._floors, self.is_blurred = np.zeros(self._tracked), False
-        # Whether rounding in the reduced matrices has parted their eigenvalues from the waves' own.
-        self._drifts = False
+        # The widest tolerance by which rounding has parted the reduced eigenvalues from the waves' own.
+        self._drifted = 0.0
 
         log.info("factorisation")
         self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
@@ -104,9 +105,9 @@ class Bloch:
     def __len__(self) -> int:
         return len(self._places)
 
-    def of(self, system: System) -> "Bloch":
-        """The same bands, as accurately, with another element."""
-        return Bloch(system, self._count, self._tolerance)
+    def of(self, system: System, *, loose: bool) -> "Bloch":
+        """The same bands with another element: as accurately, or loosely."""
+        return Bloch(system, self._count, 1.0 if loose else self._tolerance, loose=loose)
 
     def inertia(self, waves: Complex) -> Complex:
         """The mass times each of some waves."""
@@ -203,7 +204,7 @@ class Bloch:
         pairs, least = self._dense(fractions), self._noise / _BLURRED / max(tolerance, _TOLERANCE[2])
         lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
         return [
-            self._sharpened(each) if self._drifts or each[0][n] < least else each
+            self._sharpened(each) if tolerance <= self._drifted or each[0][n] < least else each
             for each, n in zip(pairs, lowest, strict=True)
         ]
 
@@ -260,11 +261,11 @@ class Bloch:
         mixed = np.array([[w @ a, (w * values) @ a] for w, (values, a) in zip(weights, pairs, strict=True)])
         x, inertial = np.split(self._basis.combine(np.concatenate(mixed.swapaxes(0, 1))), 2)
         residuals = self._forces(x) - products(self._mass, inertial)
-        return np.maximum(self._corrections(fractions, residuals)[0], self._drift(x, residuals))
+        return np.maximum(self._corrections(fractions, residuals)[0], self._drift(x, residuals, tolerance))
 
-    def _drift(self, x: Complex, residuals: Complex) -> Array:
+    def _drift(self, x: Complex, residuals: Complex, tolerance: float) -> Array:
         """How far the eigenvalues are from the Rayleigh quotients, which a small residual does not tell."""
-        if self._drifts:
+        if tolerance <= self._drifted:
             return np.zeros(len(x))
         return np.abs(total(self._comm, np.einsum("ni,ni->n", x.conj(), residuals).real))
 
@@ -275,8 +276,8 @@ class Bloch:
             scales = self._scales(values, tolerance / 4)
             x = self._basis.combine(coefficients * scales[:, None])
             residuals = self._forces(x) - values[:, None] * products(self._mass, x)
-            if self._drift(x, residuals).sum() > 2 * max(1, self._tolerance / tolerance):
-                self._drifts = True
+            if self._drift(x, residuals, tolerance).sum() > 2 * max(1, self._tolerance / tolerance):
+                self._drifted = max(tolerance, self._tolerance)
                 continue
             errors, inside, traces, forces = self._corrections(np.tile(at, (len(x), 1)), residuals)
             if errors.sum() <= 1:

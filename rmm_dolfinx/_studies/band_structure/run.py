@@ -67,7 +67,7 @@ class Diagram:
             self.bloch, self._zone, self.fractions, self.fractions[:: self._steps], self._count
         )
 
-    def converged(self, *, whole: bool = True) -> tuple["Diagram", Accuracy, list[Notice]]:
+    def converged(self, *, whole: bool = True) -> tuple["Diagram", Accuracy | None, list[Notice]]:
         """Go on until the bands meet the goal: in the `whole` diagram, or at its `samples`."""
         return refine_until(
             self._goal,

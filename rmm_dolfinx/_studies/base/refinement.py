@@ -14,7 +14,7 @@ from ..._discretisation.penalties import SPREAD, has_rubber
 from ..._discretisation.regions import Regions
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
-from ..._linalg.memory import available_memory, collect_garbage, collected
+from ..._linalg.memory import TooLarge, available_memory, collect_garbage, collected
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
@@ -35,7 +35,7 @@ _BULK = 0.7
 # An error that needs more than this share of the cells refined is better met by a higher order.
 _WIDESPREAD = 0.08
 # By dimension, the excess of a locked element's error from which the next order would not do either.
-_SKIPS = {2: 2, 3: 100}
+_SKIPS = {2: 10, 3: 100}
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
 # What the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
@@ -55,13 +55,19 @@ class Step(NamedTuple):
 
 def refine_until[R](
     goal: Goal, found: R, estimate: Callable[[R], Step], solve: Solve[R]
-) -> tuple[R, Accuracy, list[Notice]]:
+) -> tuple[R, Accuracy | None, list[Notice]]:
     """From what was `found` on its `system`: the same on the last mesh, with its accuracy and warnings."""
 
     def estimated(found: Any) -> tuple[R, System, Errors, dict[str, Any]]:
         return found, found.system, *collected(found.system.spaces.mesh.comm, lambda: estimate(found))
 
-    (found, system, errors, figures), steps, limit = estimated(found), list[dict[str, Any]](), ""
+    try:
+        (found, system, errors, figures), steps, limit = estimated(found), list[dict[str, Any]](), ""
+    except TooLarge as failure:
+        if goal.asked:
+            raise
+        text = f"The cell's results may miss {100 * PROMISED:g} %, since their error could not be estimated."
+        return found, None, [Notice("not-converged", f"{text} {failure}")]
     while True:
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
         steps.append(size_of(system) | {"error": error} | figures)
