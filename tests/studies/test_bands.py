@@ -73,6 +73,14 @@ def test_the_reduced_basis_agrees_with_the_whole_problem_and_knows_its_error():
     assert 0 < bands.solver["error"] <= 1e-6
 
 
+def test_the_longest_waves_have_the_speeds_of_the_macro_moduli_or_a_warning():
+    cell = holed()
+    moduli, near, nearer = cell.homogenise(), *(cell.bands([(f, 0)], count=3) for f in (2e-5, 1e-8))
+    speeds = np.sqrt(np.linalg.eigvalsh(moduli.C_macro[::2, ::2]) / moduli.density)
+    np.testing.assert_allclose(near.omega[0, :2], 2 * np.pi * 2e-5 * speeds, 5e-5)
+    assert ["too near zero" in str(each.warnings) for each in (near, nearer)] == [False, True]
+
+
 def test_a_band_that_the_basis_lacks_is_found_by_the_count(monkeypatch):
     cell, at = rmm.UnitCell(grid("Q2NQ2", (1, 1), (8, 8)), SOFT), np.array([0.5, 0.25])
     bloch = Bloch(cell._periodic.system, 6)

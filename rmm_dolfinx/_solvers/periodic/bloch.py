@@ -23,7 +23,7 @@ from ..._linalg.memory import collect_garbage, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
 from ..._linalg.sparse import combination, diagonal, products
 from ..._model.waves.zone import at_rest
-from ..._support import Array, Complex, InputError, SolverError, log
+from ..._support import Array, Complex, InputError, Mask, SolverError, log
 from ..._support.parallel import shared_errors, total
 from .phases import Phases
 from .substructure import Substructure
@@ -33,8 +33,10 @@ type Pairs = tuple[Array, Complex]
 
 # Relative errors in ω²: of the bands, by dimension, and of those just above, which may come down among them.
 _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
-# Eigenvalues below this share of a typical one have that share's accuracy.
-_TINY, _ROUGH = 1e-5, 4e-4
+# Eigenvalues below the first share of a typical one may be as loose as those of 3D. Below the second, they
+# cannot be told from zero.
+_TINY, _NIL = 1e-5, 1e-9
+_ROUGH = 4e-4
 _FINEST = 1e-9
 # The shift stays this many times above the rounding.
 _CLEAR = 10
@@ -109,6 +111,10 @@ class Bloch:
         """The same bands with another element: as accurately, or loosely."""
         return Bloch(system, self._count, 1.0 if loose else self._tolerance, loose=loose)
 
+    def least_omega(self, error: float) -> float:
+        """The lowest frequency that is sure to have no more than this relative error."""
+        return math.sqrt(_TOLERANCE[3] * _NIL * self.shift / (2 * error))
+
     def inertia(self, waves: Complex) -> Complex:
         """The mass times each of some waves."""
         return products(self._mass, waves)
@@ -182,8 +188,11 @@ class Bloch:
         return bool(found)
 
     def _roots(self, fractions: Array, values: Array) -> Array:
-        rigid = (np.arange(values.shape[1]) < self._spaces.components) | (values < 1e-4 * _TINY * self.shift)
-        return np.sqrt(np.where(at_rest(fractions)[:, None] & rigid, 0, np.maximum(values, 0)))
+        return np.sqrt(np.where(self._rigid(fractions, values), 0, np.maximum(values, 0)))
+
+    def _rigid(self, fractions: Array, values: Array) -> Mask:
+        still = (np.arange(values.shape[1]) < self._spaces.components) | (values < _NIL * self.shift)
+        return at_rest(fractions)[:, None] & still
 
     def _pencil(self, at: Array) -> tuple[Pencil, int]:
         """The whole problem at a wave vector, and how often it shows each eigenvalue."""
@@ -249,15 +258,20 @@ class Bloch:
         coefficients[:, self._places] = vectors[:, :, None] * self._phases.factors(at)
         return 1 / inverses[::-1] - self.shift, coefficients[:, :-1]
 
-    def _scales(self, values: Array, tolerance: float) -> Array:
+    def _scales(self, at: Array, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
         shares = np.where(np.arange(self._tracked) < self._count, tolerance, _LOOSE)
-        return 1 / np.sqrt(shares * (np.abs(values) + _TINY * self.shift) + self._floors)
+        usual = shares * (np.abs(values) + _TINY * self.shift)
+        most = np.maximum(shares, _TOLERANCE[3]) * (np.abs(values) + _NIL * self.shift)
+        allowed = np.where(self._rigid(at[None], values[None])[0], usual, np.minimum(usual, most))
+        return 1 / np.sqrt(allowed + self._floors)
 
     def _errors(self, fractions: Array, pairs: list[Pairs], tolerance: float) -> Array:
         """For each wave vector, the errors of its bands together, over the tolerance, from one mixture."""
         turns = np.exp(2.4j * np.arange(self._tracked) ** 2)
-        weights = [turns * self._scales(values, tolerance) for values, _ in pairs]
+        weights = [
+            turns * self._scales(at, each[0], tolerance) for at, each in zip(fractions, pairs, strict=True)
+        ]
         mixed = np.array([[w @ a, (w * values) @ a] for w, (values, a) in zip(weights, pairs, strict=True)])
         x, inertial = np.split(self._basis.combine(np.concatenate(mixed.swapaxes(0, 1))), 2)
         residuals = self._forces(x) - products(self._mass, inertial)
@@ -273,7 +287,7 @@ class Bloch:
         least, sums = 0.15 / self._tracked, [np.inf] * _PATIENCE
         for _ in range(_MOST_STEPS):
             values, coefficients = pairs = self._reduced(at[None], tolerance)[0]
-            scales = self._scales(values, tolerance / 4)
+            scales = self._scales(at, values, tolerance / 4)
             x = self._basis.combine(coefficients * scales[:, None])
             residuals = self._forces(x) - values[:, None] * products(self._mass, x)
             if self._drift(x, residuals, tolerance).sum() > 2 * max(1, self._tolerance / tolerance):

@@ -1,6 +1,6 @@
 """A cell's band diagram along a path, with its accuracy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -116,12 +116,21 @@ def band_diagram(
     )
     if not goal:
         notices += about_resolution(found.system, np.array([[0, omega.max()]]))
-    if bloch.error > PROMISED / 2 and all(each.code != "not-converged" for each in notices):
+    return bands, [*notices, *_rounding(bloch, found.fractions, omega)]
+
+
+def _rounding(bloch: Bloch, fractions: Array, omega: Array) -> Iterator[Notice]:
+    if bloch.error > PROMISED / 2:
         text = "The stiffnesses or the sizes of the mesh's cells differ by so many orders of magnitude that"
-        notices.append(
-            Notice("not-converged", f"{text} rounding may cost the bands {100 * bloch.error:.2g} %.")
+        yield Notice("not-converged", f"{text} rounding may cost the bands {100 * bloch.error:.2g} %.")
+    least = bloch.least_omega(PROMISED / 2)
+    if (low := (omega[:, 0] < least) & ~at_rest(fractions)).any():
+        yield Notice(
+            "not-converged",
+            f"Values of omega below {least:.2g}, as at the wave vector {fractions[low][0].tolist()}, are too "
+            "near zero to be accurate. The speed of long waves follows from the macro moduli, or from a wave "
+            "vector further from Γ.",
         )
-    return bands, notices
 
 
 def _locking(found: Diagram, count: int) -> list[Notice]:
