@@ -7,6 +7,7 @@ import sys
 import time
 import warnings
 from collections import Counter
+from functools import partial
 
 import numpy as np
 from peer_store import peer
@@ -35,50 +36,64 @@ def unit_cell(data, fineness=1):
     return rmm.UnitCell(domain, {name: rmm.Solid.isotropic(**data[name]) for name in sorted(names)})
 
 
-def errors_of(moduli, bands, reference):
-    rows = PATHS[bands.fractions.shape[1]][2]
-    return (
-        np.abs(eigh(moduli.C_macro, reference["C"], eigvals_only=True) - 1).max(),
-        np.abs(bands.omega[rows] / reference["omega"] - 1).max(),
-    )
+def ours(dim, seed):
+    """For the moduli and then the bands: the values that are compared, whether they warn, and some text."""
+    cell, (corners, steps, rows) = unit_cell(pattern(dim, seed)), PATHS[dim]
+    for study in (cell.homogenise, partial(cell.bands, corners, steps=steps, count=BANDS)):
+        start, result = time.perf_counter(), study()
+        text = f"{time.perf_counter() - start:5.1f} s {' '.join(result.warning_codes)}"
+        if result.accuracy:
+            mesh = result.accuracy.steps[-1]
+            text = f"{100 * mesh['error']:.3f} {mesh['element']} {mesh['dofs']:6} {text}"
+        values = result.omega[rows] if isinstance(result, rmm.BandStructure) else result.C_macro
+        yield values, "not-converged" in result.warning_codes, text
+
+
+def distance(omega, reference):
+    return np.abs(np.divide(omega, reference["omega"]) - 1).max()
+
+
+def references(dim, seed):
+    """The peer's levels, each with its own error in the moduli and in the bands.
+
+    In 2D the former stands for both. The meshes of 3D may be too coarse for short waves, so there the bands
+    have only the change from the level before.
+    """
+    before = np.inf
+    for level in range(dim):
+        if found := peer("cells", (dim, seed, level), pattern(dim, seed)):
+            yield found, np.array([found["change"], found["change"] if dim == 2 else distance(before, found)])
+            before = found["omega"]
 
 
 def compared(dim, seed):
     """The verdict on one cell, and the figures for its row."""
-    data, (corners, steps, _) = pattern(dim, seed), PATHS[dim]
-    cell, times = unit_cell(data), [time.perf_counter()]
-    results = [cell.homogenise()]
-    times.append(time.perf_counter())
-    results.append(cell.bands(corners, steps=steps, count=BANDS))
-    times.append(time.perf_counter())
-    warned = ["not-converged" in each.warning_codes for each in results]
-    errors, change = (np.nan, np.nan), np.nan
-    for level in range(0 if all(warned) else dim):
-        if reference := peer("cells", (dim, seed, level), data):
-            errors, change = errors_of(*results, reference), reference["change"]
-        if all(w or error + change <= SURE[dim] for w, error in zip(warned, errors, strict=True)):
+    (C, omega), warned, texts = zip(*ours(dim, seed), strict=True)
+    errors = changes = np.full(2, np.nan)
+    for reference, changes in () if all(warned) else references(dim, seed):
+        moduli = np.abs(eigh(C, reference["C"], eigvals_only=True) - 1).max()
+        errors = np.array([moduli, distance(omega, reference)])
+        if np.all(warned | (errors + changes <= SURE[dim])):
             break
-    row, verdicts = f"{change:.0e}", []
-    for result, w, error, seconds in zip(results, warned, errors, np.diff(times), strict=True):
+    row, verdicts = "", []
+    for w, error, change, text in zip(warned, errors, changes, texts, strict=True):
         verdict = "within" if error + change <= PROMISED else "undecided"
         verdicts.append("warned" if w else "SILENT MISS" if error - change > PROMISED else verdict)
-        mesh = result.accuracy.steps[-1]
-        row += f" | {100 * error:.3f} {100 * result.accuracy.error:.3f} {mesh['element']}"
-        row += f" {mesh['dofs']:6} {seconds:5.1f} s {' '.join(result.warning_codes)}"
+        row += f" | {100 * error:.3f} ± {100 * change:.3f} {text}"
     return min(verdicts, key=["SILENT MISS", "undecided", "warned", "within"].index), row
 
 
 def main(dim, first, last):
     warnings.simplefilter("ignore", rmm.RmmWarning)
     counts = Counter()
-    print("seed, kind, the peer's own change | moduli, then bands: true and estimated error in %, mesh, time")
+    print("seed, kind | moduli, then bands: true error ± the peer's and estimated error in %, mesh, time")
     for seed in range(first, last + 1):
         try:
             verdict, row = compared(dim, seed)
         except (rmm.InputError, rmm.SolverError) as error:
-            verdict, row = "refused", str(error)
+            verdict, row = "refused", f" | {error}"
         counts[verdict] += 1
-        print(f"{seed:4} {pattern(dim, seed)['kind']:8} {row} | {verdict}", flush=True)
+        print(f"{seed:4} {pattern(dim, seed)['kind']:8}{row} | {verdict}", flush=True)
     print(dict(counts))
 
 
