@@ -84,7 +84,9 @@ def mesh_of(cell, size, layers, neck):
             ridge.hpref = singular = True
             for vertex in ridge.vertices if dim == 3 else []:
                 vertex.hpref = True
-    sizes = MeshingParameters(maxh=size, grading=0.4 if dim == 2 else 0.6, curvaturesafety=2)
+    # With a steeper grading, the cells around a neck of spheres miss their volume by 0.1 % at any order.
+    grading = 0.4 if dim == 2 else 0.3 if cell["necks"] else 0.6
+    sizes = MeshingParameters(maxh=size, grading=grading, curvaturesafety=2)
     for *point, width in cell["necks"]:
         sizes.RestrictH(*point, *[0] * (3 - dim), h=width * neck)
     mesh = ng.Mesh(occ.OCCGeometry(shape, dim=dim).GenerateMesh(sizes))
