@@ -39,6 +39,7 @@ def test_the_energy_of_the_annulus_for_every_Lc(element):
     assert not sweep.warnings
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("element", BEST)
 def test_a_single_solve_for_every_Lc(element):
     solutions = [paper_rings("B", element, 300, Lc).solve() for Lc in EVERY]
@@ -96,7 +97,7 @@ def halves(element, dim, left, right):
     return rmm.Problem(domain, materials, conditions, element=element).solve().at(inside(dim))
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, pytest.param(3, marks=pytest.mark.long)])
 @pytest.mark.parametrize("element", NEDELEC)
 @pytest.mark.parametrize(("left", "right"), [(1, 5), (0, 1)])
 def test_all_fields_tend_to_their_limit(element, dim, left, right):

@@ -72,7 +72,11 @@ def tiles(element, dim, copies, seed, directions, *more, Lc=0.4):
 @pytest.mark.parametrize(
     ("element", "dim", "directions"),
     [*((element, 2, n) for element in ELEMENTS[2:] for n in (1, 2)), ("T2T2", 2, 2)]
-    + [("T2NT2", 3, 2), ("Q2NQ2", 3, 1), ("Q2NQ2", 3, 3), ("T2NT1", 3, 3)],
+    + [("T2NT2", 3, 2)]
+    + [
+        pytest.param(name, 3, n, marks=pytest.mark.long)
+        for name, n in (("Q2NQ2", 1), ("Q2NQ2", 3), ("T2NT1", 3))
+    ],
 )
 def test_a_cell_and_its_supercell_have_one_solution(element, dim, directions):
     one, many = (tiles(element, dim, copies, copies, directions).solve(solver="direct") for copies in (1, 2))

@@ -182,6 +182,7 @@ def test_odd_sweeps_keep_their_points_in_sight(Lc, tmp_path, saved_figures):
     assert (np.diff([axes.get_xlim()[0], *axes.lines[-1].get_xdata(), axes.get_xlim()[1]]) > 0).all()
 
 
+@pytest.mark.long
 @pytest.mark.serial
 @pytest.mark.parametrize("size", [(1e-3, 8e-3), (100, 1), (1, 1)], ids=str)
 def test_panels_and_title_lie_on_the_page_and_apart(size, tmp_path, saved_figures):

@@ -58,6 +58,7 @@ def test_each_feature_takes_at_most_about_twice_the_steps(element, dim, count, m
         assert fast.solver["iterations"] <= 2.2 * usual, feature
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("feature", FEATURES)
 def test_a_sweep_knows_each_feature(feature):
     lengths = [0, 0.01, 0.3, 10, math.inf]

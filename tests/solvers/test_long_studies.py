@@ -55,6 +55,7 @@ def free_communicators():
         return count
 
 
+@pytest.mark.long
 @needs_a_small_pool
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 @pytest.mark.parametrize("split", [False, True], ids=["world", "split"])

@@ -38,6 +38,7 @@ def test_a_part_on_slanted_rollers_is_solved_in_few_steps(family, cells):
     assert found.energy == pytest.approx(exact.energy, rel=1e-7)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("matching", [True, False])
 def test_a_cell_is_solved_in_few_steps(matching):
     def warp(x):

@@ -89,6 +89,7 @@ def test_the_iteration_agrees_with_the_factorisation(element, dim, case, no_room
         assert np.linalg.norm(a - b) <= 1e-4 * np.linalg.norm(b), name
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("Lc", "name"), [(1000, "sigma"), (0.001, "m")])
 def test_a_stress_that_is_tiny_beside_the_others_is_right_at_every_point(Lc, name, no_room):
     given = rmm.paper.annulus("A", "Q2NQ2", 800, Lc=Lc)
@@ -122,6 +123,7 @@ def test_the_iteration_takes_any_units_and_any_partition(cells, length, stress, 
     assert given.sweep([0.02 * length, length], bounds=False, solver="iterative").energy[0] == expected
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 def test_a_body_at_rest_stores_nothing_in_a_sweep(solver):
     domain, _, (held, _) = body("T2NT2", 2)
@@ -227,6 +229,7 @@ def test_a_sweep_agrees_with_separate_solves(case):
         np.testing.assert_allclose(found.energy, expected, rtol=tolerance, err_msg=solver)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("module", "limit", "value"), [(length_basis, "_MOST_VECTORS", 12), (length_sweep, "_MOST_STEPS", 2)]
 )

@@ -29,6 +29,7 @@ def assert_within_a_factor_of_two(solution, exact):
     assert 1e-9 < true < 0.02 and 0.5 < solution.accuracy.error / true < 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
 @pytest.mark.parametrize("element", NEDELEC)
 def test_the_estimate_with_singular_corners(element, solver):

@@ -50,6 +50,7 @@ def test_errors_and_orders(case, element):
         assert order > int(element[-1]) - 0.15
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("element", BEST)
 @pytest.mark.parametrize("case", "AB")
 def test_the_torque_is_as_accurate_as_the_energy_where_the_moment_stress_carries_it(case, element):

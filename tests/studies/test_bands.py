@@ -98,6 +98,7 @@ def test_a_gap_is_that_of_the_whole_zone_whatever_the_path():
     assert_close(short.gaps, usual.gaps, 1e-3)
 
 
+@pytest.mark.long
 def test_a_cell_of_low_symmetry_gets_a_longer_path_and_no_false_gap():
     holes = [rmm.Shape.polygon([(0.05, 0.1), (0.93, 0.04), (0.8, 0.92), (0.45, 0.95), (0.1, 0.6)])]
     cell = rmm.UnitCell(rmm.cell((1, 1), holes=holes, fineness=0.3), STIFF)
@@ -173,6 +174,7 @@ def pixel_cell(folder, seed, contrast):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(3))
 def test_pixels_of_a_high_contrast_have_the_bands_of_rigid_ones(shared_path, seed):
     """The frequencies near their limit as one over the contrast."""
@@ -196,6 +198,7 @@ def test_no_band_reaches_into_a_gap_along_a_ridge(shared_path):
         assert not ((omega > 1.0003 * low) & (omega < 0.9997 * high)).any()
 
 
+@pytest.mark.long
 def test_a_chiral_cell_goes_round_a_quarter_of_the_zone_once():
     arm = np.array([(0.05, 0.02), (0.42, 0.1), (0.3, 0.28)])
     turns = [np.linalg.matrix_power([[0, 1], [-1, 0]], n) for n in range(4)]

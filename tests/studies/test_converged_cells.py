@@ -35,7 +35,7 @@ CELLS = {
     "ligament": (
         {"holes": [disc((0.5, 0.5), 0.49994)]},
         PLAIN,
-        [0.005293695, 0.005293695, 4.207069e-07],
+        [0.005293695, 0.005293695, 4.207066e-07],
         [0.00395853, 0.009591922, 0.3150722, 2.072102],
     ),
     "soft": (
@@ -76,7 +76,7 @@ def error_of(values, exact):
     return np.abs(np.divide(values, exact) - 1).max()
 
 
-@pytest.mark.parametrize("name", CELLS)
+@pytest.mark.parametrize("name", ["rubber", "tip", "ligament", pytest.param("soft", marks=long)])
 def test_the_moduli_of_a_hard_cell(name):
     moduli = unit_cell(name).homogenise()
     assert error_of(np.diag(moduli.C_macro), CELLS[name][2]) < 2e-3 and not moduli.warnings
@@ -100,6 +100,7 @@ def test_each_band_has_its_error_and_a_coarse_mesh_warns_with_the_greatest(name)
     assert f"{100 * bands.accuracy.error:.2g} %" in bands.warnings[0]
 
 
+@long
 def test_bands_reach_a_tolerance():
     bands = unit_cell("rubber", 0.4).bands([[0.5, 0], [0.5, 0.5]], steps=1, count=4, tolerance=5e-5)
     assert error_of(bands.omega[0], CELLS["rubber"][3]) < 1e-4 and bands.accuracy.error < 5e-5

@@ -43,6 +43,7 @@ def test_statics_recovers_the_parameters_of_the_models_own_gram_matrices(change)
         assert_close(found[name], value, 1e-4)
 
 
+@pytest.mark.long
 def test_waves_recovers_the_parameters_of_the_models_own_bands(monkeypatch):
     monkeypatch.setattr(waves, "_PULL", 1e-6)
     monkeypatch.setattr(waves, "_STARTS", 16)
@@ -127,6 +128,7 @@ def test_the_soft_disc_has_the_gram_matrix_and_the_fit_of_another_code():
     assert any("no better than Cauchy" in note and "cantilever" in note for note in fit.notes)
 
 
+@pytest.mark.long
 def test_the_bound_can_be_lifted_and_parameters_held():
     cell = holed()
     usual, lifted = (cell.fit("statics", sizes=[1], upper=upper) for upper in (None, np.inf))
@@ -161,6 +163,7 @@ def test_a_fit_is_the_same_in_any_units(purpose, monkeypatch):
         assert np.abs(own / gap - 1).max(axis=1).min() < 0.05
 
 
+@pytest.mark.long
 def test_a_cell_with_no_gap_is_fitted_for_waves():
     layers = {rmm.where("x < 0.5"): STIFF, rmm.where("x > 0.5"): SOFT}
     fit = rmm.UnitCell(grid("Q2NQ2", (1, 1), (6, 6)), layers).fit("waves", fixed={"T_c": 0})

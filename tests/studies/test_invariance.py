@@ -76,6 +76,7 @@ def test_rotation_and_units(element, dim):
     assert_same(plain, results(element, dim, length=1e-6, stress=1e9), 1e-9)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("element", "dim"), [*((each, 2) for each in NEDELEC), ("T2NT2", 3)])
 @pytest.mark.parametrize("Lc", [0, 1e7, np.inf])
 def test_units_at_extreme_lengths_without_a_cosserat_term(element, dim, Lc):

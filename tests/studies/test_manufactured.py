@@ -31,13 +31,14 @@ def measure(element, dim, curved, sizes):
     return errors[-1], fitted_order(sizes, errors)
 
 
-@pytest.mark.parametrize("curved", [False, True])
+@pytest.mark.parametrize("curved", [pytest.param(False, marks=pytest.mark.long), True])
 @pytest.mark.parametrize("element", ELEMENTS)
 def test_optimal_orders_in_2D(element, curved):
     _, orders = measure(element, 2, curved, (8, 16) if element.endswith("2") else (14, 28))
     np.testing.assert_array_less(np.subtract(ORDERS.get(element, (3, 2, 2, 2)), 0.15), orders)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("element", ELEMENTS)
 @pytest.mark.filterwarnings("ignore:Q2NQ1 needs cells with parallel sides")
 def test_optimal_orders_on_curved_cells_in_3D(element):

@@ -61,6 +61,7 @@ def cone_side(dim, axis, value):
     return select
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("dim", [2, 3], ids=["cylinder", "sphere"])
 @pytest.mark.parametrize("element", BEST)
 def test_lames_thick_wall_converges_at_the_optimal_order(element, dim):

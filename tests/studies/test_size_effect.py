@@ -49,6 +49,7 @@ def test_bending_converges(element):
     assert fitted_order((9, 18), errors).min() > 2 * int(element[-1]) - 0.3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("element", "across"), [("T2NT2", (3, 6)), ("Q2NQ2", (4, 8))])
 @pytest.mark.serial
 def test_torsion_converges_and_reaches_both_limits(element, across):
