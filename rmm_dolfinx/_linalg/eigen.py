@@ -84,18 +84,21 @@ class Pencil:
         factor, symmetric = self.factor(shift), True
         values, vectors, wanted = np.zeros(0), np.zeros((0, self._mass.getLocalSize()[0])), count + 2
         for _ in range(count + 5):
+            # Where the null space of M creeps into its vectors, SLEPc's Lanczos breaks down, or takes for
+            # converged what is not. Its solver for unsymmetric problems sees that space.
             try:
-                new = self._lanczos(factor, min(wanted, count + 2), vectors, symmetric=symmetric)
+                claimed, new = self._lanczos(factor, min(wanted, count + 2), vectors, symmetric=symmetric)
             except SolverError:
                 if not symmetric:
                     raise
-                # SLEPc's Lanczos breaks down where the null space of M creeps into its vectors.
                 symmetric = False
                 continue
             # One more step removes what the mass does not see.
-            new = factor.solve_many(products(self._mass, new))
-            known = len(values)
-            values, vectors = self._ritz(np.concatenate([vectors, new]))
+            pairs = self._ritz(np.concatenate([vectors, factor.solve_many(products(self._mass, new))]))
+            if symmetric and not self._confirms(pairs, np.append(values, shift + claimed), shift):
+                symmetric = False
+                continue
+            known, (values, vectors) = len(values), pairs
             if len(values) == known or (shift > 0 and np.abs(values - shift).min() < 1e-7 * shift):
                 return None
             if len(values) < count:
@@ -122,13 +125,23 @@ class Pencil:
         """That of K − shift M."""
         return Factor(combination((1, self._stiffness), (-shift, self._mass)), self._dim, definite=shift < 0)
 
-    def _lanczos(self, factor: Factor, count: int, known: Array, *, symmetric: bool) -> Array:
-        """Vectors that span some eigenvectors near the factor's shift, other than the known ones."""
+    def _confirms(self, pairs: tuple[Array, Array], claimed: Array, shift: float) -> bool:
+        """Whether each of some Ritz values is one of the claimed eigenvalues."""
+        values, vectors = pairs
+        misses = np.abs(values[:, None] - claimed).min(axis=1, initial=np.inf)
+        return bool((misses <= _EQUAL * (abs(values) + abs(shift)) + 10 * self.noise(vectors)).all())
+
+    def _lanczos(self, factor: Factor, count: int, known: Array, *, symmetric: bool) -> tuple[Array, Array]:
+        """Some λ near the factor's shift, less that shift, and vectors that span their eigenvectors.
+
+        The known eigenvectors are left out.
+        """
         SLEPc = require_slepc()
 
         shifted = factor.ksp.getOperators()[0]
         # SLEPc's tests of breakdown suit a mass whose entries are about 1.
-        mass = combination((self._finite / self._comm.allreduce(diagonal(self._mass).sum()), self._mass))
+        scale = self._finite / self._comm.allreduce(diagonal(self._mass).sum())
+        mass = combination((scale, self._mass))
         eps = SLEPc.EPS().create(shifted.comm)
         try:
             eps.setOperators(shifted, mass)
@@ -143,7 +156,8 @@ class Pencil:
                 eps.setDeflationSpace([wrap(shifted.comm, x.copy()).copy() for x in known])
             eps.solve()
             real, imaginary = shifted.createVecs()
-            found = np.zeros((eps.getConverged(), known.shape[1]))
+            values = scale * np.real([eps.getEigenvalue(number) for number in range(eps.getConverged())])
+            found = np.zeros((len(values), known.shape[1]))
             for number, row in enumerate(found):
                 # Rounding may turn a repeated value into a complex pair. Their sums span both parts.
                 eps.getEigenvector(number, real, imaginary)
@@ -157,7 +171,7 @@ class Pencil:
             # After a failure this may fail too, and must not hide the cause.
             with suppress(PETSc.Error, SystemError):
                 eps.destroy()
-        return found
+        return values, found
 
     def _ritz(self, vectors: Array) -> tuple[Array, Array]:
         """The best eigenpairs in the span of some vectors."""

@@ -9,6 +9,7 @@ from mechanics import ELEMENTS, assert_close, fitted_order, grid, inside, isotro
 from waves import SOFT, inert, rollers
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._linalg.eigen import Pencil
 
 pytestmark = quiet
 SIZE = np.array([1.0, 0.8, 0.7])
@@ -172,6 +173,19 @@ def test_a_target_above_the_spectrum_gives_the_highest_modes_of_a_singular_mass(
         problem.modes(problem.dofs - 40)
     every = problem.modes(int(re.search(r"only (\d+)", str(refusal.value))[1])).omega
     assert_close(problem.modes(4, near_omega=far * every[-1]).omega, every[-4:], 1e-7)
+
+
+def test_vectors_that_lanczos_wrongly_takes_for_converged_are_found_anew(monkeypatch):
+    """Rounding decides when a singular mass does that, so the test spoils the vectors itself."""
+    problem = rmm.Problem(grid("Q2NQ2", SIZE[:2], (4, 3)), inert(), CLAMPED)
+    dense, lanczos = problem.modes(50).omega, Pencil._lanczos
+
+    def spoilt(*arguments, symmetric):
+        values, vectors = lanczos(*arguments, symmetric=symmetric)
+        return values, vectors * (1 + 0.3 * symmetric * np.sin(np.arange(vectors.shape[1])))
+
+    monkeypatch.setattr(Pencil, "_lanczos", spoilt)
+    assert_close(problem.modes(3).omega, dense[:3], 1e-9)
 
 
 @pytest.mark.parametrize(("element", "near"), [("T2NT2", {}), ("Q2NQ2", {"near_omega": 3})])
