@@ -3,6 +3,7 @@
 Many values of Lc, of the frequency and of the wave vector all give such matrices.
 """
 
+import math
 from collections.abc import Callable, Sequence
 
 from mpi4py import MPI
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from .._support import Array
 from .._support.parallel import total
+from .memory import address_space, available_memory, require_memory
 
 # A real symmetric matrix, as a function of vectors in rows.
 type Operator = Callable[[Array], Array]
@@ -46,8 +48,7 @@ class Basis:
         """Add vectors as they are. Returns the projections of `others`, made in the same pass."""
         old, count = len(self), len(self) + len(new)
         if count > len(self._store):
-            store = np.empty((count + count // 2, self._store.shape[1]))
-            store[:old], self._store = self.vectors, store
+            self._move(count)
         self._store[old:count] = new
         images = [apply(new) for apply in self._operators]
         found = total(
@@ -71,6 +72,15 @@ class Basis:
         """Go on with these combinations alone."""
         self._store[: len(coefficients)] = coefficients @ self.vectors
         self.matrices = coefficients @ self.matrices @ coefficients.T
+
+    def _move(self, count: int) -> None:
+        """Moving takes twice the memory, and unused room takes only addresses. So it is done seldom."""
+        row, spare = self._comm.allreduce(8.0 * self._store.shape[1]), count // 2
+        require_memory(self._comm, "The reduced basis", count * row)
+        if math.isinf(address_space(self._comm)):
+            spare = int(min(7 * count, available_memory(self._comm) / row / 2))
+        store = np.empty((count + spare, self._store.shape[1]))
+        store[: len(self)], self._store = self.vectors, store
 
 
 def orthonormal(comm: MPI.Comm, new: NDArray, known: Array, weights: Array, least: float = _NEW) -> Array:

@@ -11,6 +11,8 @@ from scipy.optimize import brentq
 from waves import SOFT, STIFF, holed, transfer
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._linalg.memory import TooLarge, too_large
+from rmm_dolfinx._linalg.reduced_basis import Basis
 from rmm_dolfinx._model.waves.zone import Zone
 from rmm_dolfinx._solvers.periodic.bloch import Bloch
 
@@ -65,7 +67,7 @@ def test_a_laminate_has_its_exact_bands():
 def test_the_reduced_basis_agrees_with_the_whole_problem_and_knows_its_error():
     cell = holed(centre=(0.2, 0.3))
     bands = cell.bands([(0.02, 0.01), (0.5, 0.2), (-0.3, 0.4)], steps=20)
-    whole = Bloch(cell._periodic.system, 8)
+    whole = Bloch(cell._periodic.system, 8, 2e-6)
     for row in (0, 13, 27):
         np.testing.assert_allclose(
             bands.omega[row], np.sqrt(whole._exact(bands.fractions[row])[0][:16:2]), 2e-6
@@ -83,7 +85,7 @@ def test_the_longest_waves_have_the_speeds_of_the_macro_moduli_or_a_warning():
 
 def test_a_band_that_the_basis_lacks_is_found_by_the_count(monkeypatch):
     cell, at = rmm.UnitCell(grid("Q2NQ2", (1, 1), (8, 8)), SOFT), np.array([0.5, 0.25])
-    bloch = Bloch(cell._periodic.system, 6)
+    bloch = Bloch(cell._periodic.system, 6, 2e-6)
     assert bloch.complete(at)
     converged = bloch._converged
     monkeypatch.setattr(bloch, "_converged", lambda *given: (converged(*given)[0][1:], None))
@@ -96,6 +98,31 @@ def test_a_gap_is_that_of_the_whole_zone_whatever_the_path():
     assert usual.corners == ["Γ", "X", "M", "Γ"] and short.corners == ["Γ", "(0.1, 0)"]
     assert_close(usual.gaps, [[usual.omega[:, 2].max(), usual.omega[:, 3].min()]], 1e-3)
     assert_close(short.gaps, usual.gaps, 1e-3)
+
+
+def test_a_basis_with_no_room_beside_the_estimate_gets_its_room_and_a_warning(monkeypatch):
+    usual, append, calls = holed().bands(steps=2, count=5), Basis.append, []
+
+    def crowded(basis, new):
+        calls.append(new)
+        if len(calls) == 2:
+            raise TooLarge("No room.")
+        return append(basis, new)
+
+    monkeypatch.setattr(Basis, "append", crowded)
+    bands = holed().bands([(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)], steps=2, count=5)
+    assert "could not be estimated. No room." in str(bands.warnings) and bands.accuracy is None
+    assert_close(bands.omega, usual.omega, 1e-5)
+
+
+@pytest.mark.parametrize("module", ["_solvers.periodic.bloch", "_linalg.reduced_basis"])
+def test_a_basis_that_outgrows_the_memory_is_refused(monkeypatch, module):
+    def require_memory(comm, what, needed):
+        raise too_large(what, needed, 0)
+
+    monkeypatch.setattr(f"rmm_dolfinx.{module}.require_memory", require_memory)
+    with pytest.raises(rmm.SolverError, match="The reduced basis will not fit in memory"):
+        holed().bands(steps=2, count=40)
 
 
 @pytest.mark.long

@@ -13,6 +13,7 @@ from functools import cached_property, partial
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
+from scipy.sparse import csc_array
 
 from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.operators import check_dynamics, operators, small_eigenvalue
@@ -53,8 +54,7 @@ class Bloch:
     Args:
         system: The cell, whose ties know their steps along the lattice.
         count: The number of bands.
-        tolerance: A relative error in omega that must not be exceeded, if it is below the usual one.
-        loose: Whether the usual one is that of 3D in any case.
+        tolerance: A relative error in omega that must not be exceeded.
 
     Attributes:
         shift: A value of ω² among those of the bands.
@@ -62,7 +62,7 @@ class Bloch:
         error: The greatest estimated relative error in omega of those results of `omega` that are not rough.
     """
 
-    def __init__(self, system: System, count: int, tolerance: float = 1.0, *, loose: bool = False) -> None:
+    def __init__(self, system: System, count: int, tolerance: float) -> None:
         check_dynamics(system)
         self.system = system
         spaces, ties = system.spaces, system.constraints.u
@@ -71,7 +71,7 @@ class Bloch:
         if count > (free := spaces.comm.allreduce(int(ties.free.sum()))):
             raise InputError(f"{count} bands were asked for, but this mesh has only {free}.")
         self._tracked, self.error = min(count + 2 + count // 4, free), 0.0
-        self._tolerance = min(_TOLERANCE[3 if loose else spaces.dim], max(tolerance, _FINEST))
+        self._tolerance = min(max(tolerance, _FINEST), _TOLERANCE[3])
         log.info("assembly")
         terms = operators(system)
         self._stiffness, self._mass = terms["stiffness"].value, terms["mass"].value
@@ -97,22 +97,22 @@ class Bloch:
         projected = [partial(products, matrix) for matrix in (self._shifted, self._mass)]
         self._basis = Basis(self._comm, spaces.size, projected, 256)
         self._traces = np.zeros((0, np.count_nonzero(self._phases.leading)))
-        # For each unknown and each step along the lattice: its vector of the basis, or -1.
-        self._places = np.zeros((0, len(self._phases.steps)), dtype=int)
+        # For each vector of the basis: its unknown, and the step along the lattice whose phase it carries.
+        self._places = np.zeros((0, 2), dtype=int)
         self._inside = np.zeros(0, dtype=int)
         # The eigenvalues that this basis has given, by wave vector. A search for gaps asks for many again.
         self._known: dict[tuple[float, ...], Array] = {}
         self._seed(values, waves)
 
     def __len__(self) -> int:
-        return len(self._places)
+        return len(self._inside) + len(self._traces)
 
     def of(self, system: System, *, loose: bool) -> "Bloch":
         """The same bands with another element: as accurately, or loosely."""
-        return Bloch(system, self._count, 1.0 if loose else self._tolerance, loose=loose)
+        return Bloch(system, self._count, _TOLERANCE[3] if loose else self._tolerance)
 
     def least_omega(self, error: float) -> float:
-        """The lowest frequency that is sure to have no more than this relative error."""
+        """The lowest frequency that is sure to have no more than this relative error: see `_scales`."""
         return math.sqrt(_TOLERANCE[3] * _NIL * self.shift / (2 * error))
 
     def inertia(self, waves: Complex) -> Complex:
@@ -243,10 +243,11 @@ class Bloch:
         return pairs
 
     def _pairs(self, at: Array) -> Pairs:
-        angles, size = -2 * np.pi * self._differences @ at, len(self)
-        shifted, mass = np.tensordot(np.cos(angles), self._terms, axes=1)
-        if np.abs(np.sin(angles)).max() > 1e-12:
-            shifted, mass = (shifted, mass) + 1j * np.tensordot(np.sin(angles), self._terms, axes=1)
+        (unknowns, steps), size = self._places.T, len(self)
+        factors = self._phases.factors(at)[steps]
+        entries = factors.real if self._phases.is_real(at) else factors
+        gather = csc_array((entries.conj(), unknowns, np.arange(len(steps) + 1)), shape=(size, len(steps)))
+        shifted, mass = (gather @ (gather @ each).conj().T for each in self._basis.matrices)
         try:
             inverses, vectors = eigh(
                 mass, shifted, subset_by_index=(size - self._tracked, size - 1), check_finite=False
@@ -254,9 +255,7 @@ class Bloch:
         except np.linalg.LinAlgError:
             raise _unconverged(at) from None
         vectors = (vectors / np.sqrt(inverses)).T[::-1]
-        coefficients = np.zeros((self._tracked, len(self._basis) + 1), dtype=complex)
-        coefficients[:, self._places] = vectors[:, :, None] * self._phases.factors(at)
-        return 1 / inverses[::-1] - self.shift, coefficients[:, :-1]
+        return 1 / inverses[::-1] - self.shift, vectors[:, unknowns] * factors
 
     def _scales(self, at: Array, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
@@ -324,40 +323,37 @@ class Bloch:
 
     def _extend(self, inside: tuple[Complex, Complex], traces: NDArray, least: float = 0.01) -> bool:
         """Add inner vectors, given with their forces, and motions of the faces. Returns if any is new."""
-        phases, basis, before = self._phases, self._basis, len(self)
+        phases, basis, before, known = self._phases, self._basis, len(self), self._traces
         new, forces = (np.concatenate([each.real, each.imag]) for each in inside)
         new = self._leading(new, forces, least)
         new = orthonormal(self._comm, new, basis.vectors[self._inside], self._weights)
-        places = [np.full((len(new), len(phases.steps)), -1)]
-        places[0][:, phases.own] = len(basis) + np.arange(len(new))
-        self._inside = np.append(self._inside, places[0][:, phases.own])
-        vectors, count = [], len(basis) + len(new)
+        places, count = [(before + n, phases.own) for n in range(len(new))], before + len(new)
         # A soft node on one face may lead a stiff one on the other, so its followers weigh too.
         weights, rows = 1 / self._shares[phases.leading], np.concatenate([traces.real, traces.imag])
+        parts = []
         for steps, mask in phases.patches:
             some = rows * mask
             for _ in range(2):
-                some = some - total(self._comm, some * weights @ self._traces.T) @ self._traces
-            some = orthonormal(
-                self._comm, self._leading(some, some * weights, 4 * least), self._traces, weights
-            )
-            self._traces = np.vstack([self._traces, some])
-            places.append(np.full((len(some), len(phases.steps)), -1))
-            places[-1][:, steps] = count + np.arange(len(steps) * len(some)).reshape(len(steps), len(some)).T
-            vectors += [phases.part(step, some) for step in steps]
-            count += len(steps) * len(some)
-        require_memory(self._comm, "The reduced basis", 80.0 * (count - len(basis)) * self._spaces.dofs)
-        basis.append(np.concatenate([new, self._substructure.continued(np.concatenate(vectors))]))
-        self._places, self._known = np.vstack([self._places, *places]), {}
+                some = some - total(self._comm, some * weights @ known.T) @ known
+            some = orthonormal(self._comm, self._leading(some, some * weights, 4 * least), known, weights)
+            places += [(count + n, step) for step in steps for n in range(len(some))]
+            parts += [(step, some) for step in steps]
+            known, count = np.vstack([known, some]), count + len(some)
+        # Making the vectors, checking a batch of waves, and each rank's dense eigenproblem.
+        long, dense = max(80.0 * len(places), 400.0 * _BATCH), 60.0 * (len(basis) + len(places)) ** 2
+        require_memory(self._comm, "The reduced basis", long * self._spaces.dofs + dense * self._comm.size)
+        on_faces = np.concatenate([phases.part(*each) for each in parts])
+        # A refusal for lack of memory leaves all as it was.
+        basis.append(np.concatenate([new, self._substructure.continued(on_faces)]))
+        self._inside = np.append(self._inside, len(self._places) + np.arange(len(new)))
+        self._places = np.vstack([self._places, np.array(places, dtype=int).reshape(-1, 2)])
+        self._traces, self._known = known, {}
+        return count > before
 
-        padded, terms = np.pad(basis.matrices, [(0, 0), (0, 1), (0, 1)]), dict[tuple[int, ...], Array]()
-        for first, rows in zip(phases.steps, self._places.T, strict=True):
-            some = padded[:, rows]
-            for second, columns in zip(phases.steps, self._places.T, strict=True):
-                key = tuple(second - first)
-                terms[key] = terms.get(key, 0) + some[:, :, columns]
-        self._differences, self._terms = np.array(list(terms)), np.array(list(terms.values()))
-        return len(self) > before
+
+def usual_tolerance(dim: int) -> float:
+    """That of bands for which none is asked."""
+    return _TOLERANCE[dim]
 
 
 def _key(at: Array) -> tuple[float, ...]:

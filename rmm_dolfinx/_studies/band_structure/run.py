@@ -11,7 +11,7 @@ from ..._diagnostics.waves import about_resolution
 from ..._discretisation.periodic_cell import PeriodicCell
 from ..._model.waves.zone import Zone, at_rest, polyline
 from ..._solvers.estimation.bands import BandErrors
-from ..._solvers.periodic.bloch import Bloch
+from ..._solvers.periodic.bloch import Bloch, usual_tolerance
 from ..._support import Array, Notice, log
 from ..base.accuracy import Accuracy
 from ..base.goal import PROMISED, Goal
@@ -48,7 +48,8 @@ class Diagram:
             (corners, steps, count, highest, goal),
         )
         self._steps, self._count, self._goal = steps, count, goal or Goal(asked=False)
-        self.bloch = Bloch(self.system, highest, (self._goal.tolerance or 1) / 5)
+        tolerance = min(usual_tolerance(self.system.spaces.dim), (self._goal.tolerance or 1) / 5)
+        self.bloch = Bloch(self.system, highest, tolerance)
         self._zone = zone = Zone(unit_cell.lattice, unit_cell.periods)
         if corners is None:
             log.info("finding the cell's symmetry")

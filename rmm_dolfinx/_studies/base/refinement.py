@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from mpi4py import MPI
 
@@ -61,13 +61,18 @@ def refine_until[R](
     def estimated(found: Any) -> tuple[R, System, Errors, dict[str, Any]]:
         return found, found.system, *collected(found.system.spaces.mesh.comm, lambda: estimate(found))
 
+    steps, limit = list[dict[str, Any]](), ""
     try:
-        (found, system, errors, figures), steps, limit = estimated(found), list[dict[str, Any]](), ""
+        found, system, errors, figures = estimated(found)
     except TooLarge as failure:
         if goal.asked:
             raise
+        limit = str(failure)
+    if limit:
+        # What the estimate has left may make room for the rest of the study.
+        collect_garbage(cast(Any, found).system.spaces.mesh.comm)
         text = f"The cell's results may miss {100 * PROMISED:g} %, since their error could not be estimated."
-        return found, None, [Notice("not-converged", f"{text} {failure}")]
+        return found, None, [Notice("not-converged", f"{text} {limit}")]
     while True:
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
         steps.append(size_of(system) | {"error": error} | figures)
