@@ -102,6 +102,14 @@ def test_a_cell_in_3d():
 
 
 @pytest.mark.serial
+def test_a_tilted_cylinder_may_pierce_a_face():
+    ends = np.array([(0.5, 1.25, 0.5), (0.6, 0.75, 0.6)])
+    domain = rmm.cell((1, 1, 1), holes=[Shape.cylinder(*ends, 0.2)], fineness=0.25)
+    assert 1 - domain.volume == pytest.approx(0.04 * pi * np.linalg.norm(ends[1] - ends[0]), rel=1e-3)
+    assert_periodic(domain)
+
+
+@pytest.mark.serial
 def test_the_default_mesh_resolves_reentrant_corners():
     """Squares that cover a quarter of the area conduct by Obnosov's sqrt((1 + 3k) / (3 + k))."""
     domain = rmm.cell((1, 1), inclusions=[Shape.box((0.25, 0.25), (0.75, 0.75))])

@@ -50,13 +50,15 @@ def _cut(layout: Layout, tilt: float) -> dict[int, list[int]]:
         raise Refusal(_NO_SOLID)
     occ.remove([part for part in occ.getEntities(dim) if region.get(part, VOID) == VOID], recursive=True)
     occ.synchronize()
-    became = [[part] for part in solid]
-    if missing := [(0, occ.addPoint(*point)) for point in _missing_vertices(layout)]:
-        became = occ.fragment(solid, missing)[1]
-        occ.synchronize()
+    region = {part: region[part] for part in solid}
+    for vertices in (_missing_vertices, _halfway_vertices):
+        if points := [(0, occ.addPoint(*point)) for point in vertices(layout)]:
+            became = zip(region.values(), occ.fragment(list(region), points)[1], strict=False)
+            region = {part: number for number, parts in became for part in parts if part[0] == dim}
+            occ.synchronize()
     regions: dict[int, list[int]] = defaultdict(list)
-    for part, parts in zip(solid, became, strict=False):
-        regions[region[part]] += [tag for part_dim, tag in parts if part_dim == dim]
+    for (_, tag), number in region.items():
+        regions[number].append(tag)
     return dict(sorted(regions.items()))
 
 
@@ -71,6 +73,29 @@ def _missing_vertices(layout: Layout) -> list[Points]:
         ):
             missing.append(point)
     return missing
+
+
+def _halfway_vertices(layout: Layout) -> list[Points]:
+    """Those that halve a closed ellipse whose copy runs the other way, since gmsh would not notice that."""
+    rims = []
+    for curve in model.getEntities(1):
+        (start,), (end,) = model.getParametrizationBounds(*curve)
+        if model.getType(*curve) == "Ellipse" and np.isclose(end - start, 2 * np.pi):
+            first, halfway = np.reshape(model.getValue(*curve, [start, start + np.pi]), (2, 3))
+            rims.append((first, halfway, model.getDerivative(*curve, [start])))
+    return [
+        halfway
+        for first, halfway, tangent in rims
+        if any(
+            tangent @ way < 0 and _are_copies(layout, first, other) and _are_copies(layout, halfway, middle)
+            for other, middle, way in rims
+        )
+    ]
+
+
+def _are_copies(layout: Layout, first: Points, second: Points) -> bool:
+    steps = np.rint((first - second) @ layout.inverse)
+    return bool(np.linalg.norm(first - second - steps @ layout.edges) < NEAR)
 
 
 def _passes(curve: int, point: Points) -> bool:
