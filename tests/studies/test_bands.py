@@ -83,6 +83,13 @@ def test_the_longest_waves_have_the_speeds_of_the_macro_moduli_or_a_warning():
     assert ["too near zero" in str(each.warnings) for each in (near, nearer)] == [False, True]
 
 
+def test_the_slow_convergence_of_rubber_in_3d_is_not_taken_for_rounding():
+    rubber = rmm.Solid.isotropic(E=1, nu=0.49999, density=1)
+    bands = rmm.UnitCell(grid("T2NT2", (1, 1, 1), (3, 3, 3)), rubber).bands([(0.5, 0, 0)], count=3)
+    np.testing.assert_allclose(bands.omega, np.pi / np.sqrt(3), 1e-3)
+    assert bands.solver["error"] <= 5e-5
+
+
 def test_a_band_that_the_basis_lacks_is_found_by_the_count(monkeypatch):
     cell, at = rmm.UnitCell(grid("Q2NQ2", (1, 1), (8, 8)), SOFT), np.array([0.5, 0.25])
     bloch = Bloch(cell._periodic.system, 6, 2e-6)

@@ -7,6 +7,7 @@ factorisations turn it into further ones: that of the cell with its faces held, 
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from functools import cached_property, partial
 
@@ -45,7 +46,7 @@ _CLEAR = 10
 _BLURRED = 0.25
 # Rounding may leave this relative error in omega, which is then reported.
 _ROUNDED = 0.05
-_MOST_STEPS, _PATIENCE, _BATCH = 60, 3, 16
+_MOST_STEPS, _PATIENCE, _BATCH = 150, 3, 16
 
 
 class Bloch:
@@ -283,7 +284,7 @@ class Bloch:
         return np.abs(total(self._comm, np.einsum("ni,ni->n", x.conj(), residuals).real))
 
     def _converged(self, at: Array, tolerance: float) -> Pairs:
-        least, sums = 0.15 / self._tracked, [np.inf] * _PATIENCE
+        least, past = 0.15 / self._tracked, deque[tuple[float, Array]](maxlen=_PATIENCE + 1)
         for _ in range(_MOST_STEPS):
             values, coefficients = pairs = self._reduced(at[None], tolerance)[0]
             scales = self._scales(at, values, tolerance / 4)
@@ -295,11 +296,13 @@ class Bloch:
             errors, inside, traces, forces = self._corrections(np.tile(at, (len(x), 1)), residuals)
             if errors.sum() <= 1:
                 return pairs
-            sums.append(errors.sum())
-            if sums[-1] > 0.7 * sums[-1 - _PATIENCE]:
+            past.append((errors.sum(), values))
+            # In rubber the residuals may stay for many steps while the bands fall. Rounding stops both.
+            is_falling = ((past[0][1] - values - self._noise) * scales**2 > 1).any()
+            if len(past) > _PATIENCE and errors.sum() > 0.7 * past[0][0] and not is_falling:
                 failing = errors > 1 / self._tracked
                 self._floors = np.maximum(self._floors, 1.5 * failing.sum() * failing * errors / scales**2)
-                sums = [np.inf] * _PATIENCE
+                past.clear()
                 continue
             traces = self._leading(traces, forces, 2 * least)
             if not self._extend((inside, residuals), traces, least):
