@@ -107,6 +107,21 @@ def test_a_gap_is_that_of_the_whole_zone_whatever_the_path():
     assert_close(short.gaps, usual.gaps, 1e-3)
 
 
+def test_the_search_of_the_zone_ends_once_no_gap_is_left(monkeypatch):
+    searched, omega = [], Bloch.omega
+
+    def counted(self, fractions, *, rough=False):
+        searched.append(rough * len(fractions))
+        return omega(self, fractions, rough=rough)
+
+    monkeypatch.setattr(Bloch, "omega", counted)
+    cell = rmm.UnitCell(rmm.rectangle((1, 1), cells=(6, 6)), SOFT)
+    bands = cell.bands([(0, 0), (0.1, 0)], steps=2, count=4)
+    assert bands.omega[:, 1].max() < bands.omega[:, 2].min() / 2
+    # A uniform cell has no gap. The whole grid has 74 wave vectors.
+    assert len(bands.gaps) == 0 and 0 < sum(searched) < 74
+
+
 def test_a_basis_with_no_room_beside_the_estimate_gets_its_room_and_a_warning(monkeypatch):
     usual, append, calls = holed().bands(steps=2, count=5), Basis.append, []
 

@@ -58,10 +58,21 @@ def _open(omega: Array) -> list[int]:
     return np.flatnonzero(omega.max(axis=0)[:-1] < (1 - _MESH_ERROR) * omega.min(axis=0)[1:]).tolist()
 
 
+def _while_open(bloch: Bloch, points: Array, omega: Array) -> Array | None:
+    """The rough bands at these points, unless some of them close every gap that `omega` has left open."""
+    found = np.full((len(points), omega.shape[1]), np.nan)
+    for stride in (32, 8, 3, 1):
+        pending = np.flatnonzero(np.isnan(found[:, 0]))[::stride]
+        found[pending] = bloch.omega(points[pending], rough=True)[:, : omega.shape[1]]
+        if not _open(omega := np.concatenate([omega, found[pending]])):
+            return None
+    return found
+
+
 def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Array, Array]:
-    dim, n, count = zone.dim, _GRID[zone.dim], omega.shape[1]
+    dim, n = zone.dim, _GRID[zone.dim]
     gaps, places, basis = [], [], zone.fractions(zone.basis)
-    if _open(omega):
+    if candidates := _open(omega):
         log.info("searching the whole zone for the edges of the gaps")
         indices = np.array(list(product(range(n), repeat=dim)))
         # Time reversal gives −k the bands of k.
@@ -70,8 +81,11 @@ def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Arr
             return_inverse=True,
         )
         grid = ((indices + n // 2 - 1) % n - n // 2 + 1) / n @ basis
-        on_grid = bloch.omega(grid[half], rough=True)[copy, :count]
-        fractions, omega = np.concatenate([grid, fractions]), np.concatenate([on_grid, omega])
+        if (on_grid := _while_open(bloch, grid[half], omega)) is None:
+            candidates = []
+        else:
+            fractions, omega = np.concatenate([grid, fractions]), np.concatenate([on_grid[copy], omega])
+            candidates = _open(omega)
 
     def edge(band: int, sign: int) -> tuple[float, Array]:
         heights = sign * omega[:, band]
@@ -95,7 +109,7 @@ def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Arr
         found = sign * bloch.omega(np.array(tops))[:, band]
         return sign * max(found.max(), heights[n**dim :].max()), tops[found.argmax()]
 
-    for band in _open(omega):
+    for band in candidates:
         (low, first), (high, second) = edge(band, 1), edge(band + 1, -1)
         if low < (1 - _MESH_ERROR) * high:
             gaps.append((low, high))
