@@ -79,7 +79,7 @@ def closed_forms():
 def singular():
     for Lc in (0, 0.1, np.inf):
         yield f"Cantilever, 16 × 8, Lc = {Lc:g}", cantilever((16, 8), material(Lc))
-    yield "The same, a solid with ν = 0.49", cantilever((48, 24), rmm.Solid.isotropic(E=1, nu=0.49))
+    yield "A solid with ν = 0.49, 48 × 24", cantilever((48, 24), rmm.Solid.isotropic(E=1, nu=0.49))
     yield (
         "A layer, 48 × 24, Lc = 0.01",
         block((48, 24), material(0.01), [rmm.Displacement(None, ("y^2", "x*y"))]),
