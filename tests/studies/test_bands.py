@@ -137,6 +137,22 @@ def test_a_basis_with_no_room_beside_the_estimate_gets_its_room_and_a_warning(mo
     assert_close(bands.omega, usual.omega, 1e-5)
 
 
+@pytest.mark.parametrize("count", [2, 4])
+def test_a_search_with_no_room_leaves_the_bands_and_gaps_of_the_path_with_a_warning(monkeypatch, count):
+    def crowded(*given):
+        raise TooLarge("No room.")
+
+    monkeypatch.setattr("rmm_dolfinx._studies.band_structure.run.checked_bands", crowded)
+    cell = rmm.UnitCell(rmm.rectangle((1, 1), cells=(10, 10)), SOFT)
+    bands = cell.bands([(0, 0), (0.1, 0)], steps=2, count=count)
+    exact = folded(np.eye(2), bands.wavevectors, count)
+    assert_close(bands.omega, exact, 1e-3)
+    assert "gaps are those of the path alone" in str(bands.warnings) and "No room." in str(bands.warnings)
+    assert "not-converged" in bands.warning_codes and len(bands.gaps) == (count > 2)
+    if count > 2:
+        assert_close(bands.gaps, [exact[-1, 1:3]], 1e-3)
+
+
 @pytest.mark.parametrize("module", ["_solvers.periodic.bloch", "_linalg.reduced_basis"])
 def test_a_basis_that_outgrows_the_memory_is_refused(monkeypatch, module):
     def require_memory(comm, what, needed):

@@ -40,7 +40,8 @@ class BandStructure(ShapesResult, Plotted, Spectrum):
         corners: The name of each corner of the path, or else its fractions as text.
         omega: The rising bands, (n, bands).
         gaps: The lowest and highest omega of each gap between these bands that holds in the whole zone.
-            In 2D they are gaps of the in-plane waves alone.
+            In 2D they are gaps of the in-plane waves alone. If the search of the zone does not fit in
+            memory, they are those of the path, with a warning.
         shapes: A wave for each shape that was asked for.
         solver: The size of the reduced "basis", and its estimated relative "error" in omega.
         accuracy: The estimated `error` of the mesh, as for `Modes`. A cell from shapes always has it.

@@ -18,14 +18,13 @@ _ANYWHERE = np.array([0.37, 0.16, 0.07])
 
 
 def checked_bands(
-    bloch: Bloch, zone: Zone, fractions: Array, corners: Array, count: int
+    bloch: Bloch, zone: Zone, fractions: Array, omega: Array, corners: Array
 ) -> tuple[Array, Array, Array]:
-    """The bands at some wave vectors, the complete gaps, and the fractions at which their edges lie.
+    """From the bands at some wave vectors: the same, the complete gaps, and the fractions of their edges.
 
     At some corners and at the edges of the gaps, a factorisation confirms that no band is missing.
     """
     for _ in range(4):
-        omega = bloch.omega(fractions)[:, :count]
         gaps, places = _gaps(bloch, zone, fractions, omega)
         log.info("counting the bands")
         points = np.concatenate([places.reshape(-1, fractions.shape[1]), corners])
@@ -37,7 +36,15 @@ def checked_bands(
                 chosen.append(point)
         if all(bloch.complete(point) for point in chosen[: places[..., 0].size + 2**zone.dim]):
             return omega, gaps, places
+        omega = bloch.omega(fractions)[:, : omega.shape[1]]
     raise SolverError("The reduced basis did not find all the bands.")
+
+
+def gaps_along(fractions: Array, omega: Array) -> tuple[Array, Array]:
+    """The gaps that these wave vectors leave, and the fractions of their edges. Others may close them."""
+    bands = np.array(_open(omega), dtype=int)[:, None] + [0, 1]
+    rows = np.stack([omega.argmax(axis=0)[bands[:, 0]], omega.argmin(axis=0)[bands[:, 1]]], axis=1)
+    return omega[rows, bands], fractions[rows]
 
 
 def symmetries(bloch: Bloch, zone: Zone) -> Array:
