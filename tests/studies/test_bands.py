@@ -137,12 +137,13 @@ def test_a_basis_with_no_room_beside_the_estimate_gets_its_room_and_a_warning(mo
     assert_close(bands.omega, usual.omega, 1e-5)
 
 
+def no_room(*given):
+    raise TooLarge("No room.")
+
+
 @pytest.mark.parametrize("count", [2, 4])
 def test_a_search_with_no_room_leaves_the_bands_and_gaps_of_the_path_with_a_warning(monkeypatch, count):
-    def crowded(*given):
-        raise TooLarge("No room.")
-
-    monkeypatch.setattr("rmm_dolfinx._studies.band_structure.run.checked_bands", crowded)
+    monkeypatch.setattr("rmm_dolfinx._studies.band_structure.zone_search._gaps", no_room)
     cell = rmm.UnitCell(rmm.rectangle((1, 1), cells=(10, 10)), SOFT)
     bands = cell.bands([(0, 0), (0.1, 0)], steps=2, count=count)
     exact = folded(np.eye(2), bands.wavevectors, count)
@@ -151,6 +152,30 @@ def test_a_search_with_no_room_leaves_the_bands_and_gaps_of_the_path_with_a_warn
     assert "not-converged" in bands.warning_codes and len(bands.gaps) == (count > 2)
     if count > 2:
         assert_close(bands.gaps, [exact[-1, 1:3]], 1e-3)
+
+
+def test_a_count_with_no_room_leaves_the_gaps_of_the_whole_zone_with_a_warning(monkeypatch):
+    usual = holed().bands(steps=4, count=5)
+    monkeypatch.setattr(Bloch, "complete", no_room)
+    bands = holed().bands([(0, 0), (0.1, 0)], steps=2, count=5)
+    assert "one may be missing. No room." in str(bands.warnings) and "path alone" not in str(bands.warnings)
+    assert_close(bands.gaps, [[usual.omega[:, 2].max(), usual.omega[:, 3].min()]], 1e-3)
+
+
+def test_bands_that_are_known_to_lack_one_are_never_returned(monkeypatch):
+    monkeypatch.setattr(Bloch, "complete", lambda *given: False)
+    monkeypatch.setattr(Bloch, "add_modes", no_room)
+    with pytest.raises(rmm.SolverError, match="No room"):
+        holed().bands([(0.5, 0)], count=3)
+
+
+def test_the_bands_are_found_anew_once_a_missing_one_is_added(monkeypatch):
+    omega, add_modes, added = Bloch.omega, Bloch.add_modes, []
+    monkeypatch.setattr(Bloch, "complete", lambda *given: bool(added))
+    monkeypatch.setattr(Bloch, "add_modes", lambda *given: added.append(add_modes(*given)))
+    monkeypatch.setattr(Bloch, "omega", lambda *given, **more: omega(*given, **more) * (1 if added else 2))
+    bands = rmm.UnitCell(grid("Q2NQ2", (1, 1), (8, 8)), SOFT).bands([(0.4, 0.1)], count=3)
+    assert_close(bands.omega, folded(np.eye(2), bands.wavevectors, 3), 1e-3)
 
 
 @pytest.mark.parametrize("module", ["_solvers.periodic.bloch", "_linalg.reduced_basis"])

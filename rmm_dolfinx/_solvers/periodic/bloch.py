@@ -175,18 +175,21 @@ class Bloch:
         return self._roots(at[None], values[None])[0], self._basis.combine(coefficients)
 
     def complete(self, at: Array) -> bool:
-        """Whether a factorisation counts no band that the basis lacks here. If it does, they are added."""
+        """Whether a factorisation counts no band that the basis lacks here."""
         values = self._converged(at, self._tolerance)[0]
         level = (1 - 10 * self._tolerance) * values[self._count - 1] - self._noise
         if level < _TINY * self.shift:
             return True
         pencil, copies = self._pencil(at)
-        if found := pencil.below(level) <= copies * np.count_nonzero(values < level):
-            del pencil
-        else:
-            self._seed(*self._exact(at))
+        found = pencil.below(level) <= copies * np.count_nonzero(values < level)
+        del pencil
         collect_garbage(self._spaces.mesh.comm)
         return bool(found)
+
+    def add_modes(self, at: Array) -> None:
+        """Give the basis the whole mesh's waves at this wave vector."""
+        self._seed(*self._exact(at))
+        collect_garbage(self._spaces.mesh.comm)
 
     def _roots(self, fractions: Array, values: Array) -> Array:
         return np.sqrt(np.where(self._rigid(fractions, values), 0, np.maximum(values, 0)))

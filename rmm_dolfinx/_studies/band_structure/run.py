@@ -9,7 +9,6 @@ import numpy as np
 from ..._diagnostics import locking
 from ..._diagnostics.waves import about_resolution
 from ..._discretisation.periodic_cell import PeriodicCell
-from ..._linalg.memory import TooLarge
 from ..._model.waves.zone import Zone, at_rest, polyline
 from ..._solvers.estimation.bands import BandErrors
 from ..._solvers.periodic.bloch import Bloch, usual_tolerance
@@ -19,12 +18,7 @@ from ..base.goal import PROMISED, Goal
 from ..base.refinement import Step, excess_of, refine_until
 from ..base.result import Outcome
 from .result import BandStructure, BlochShape
-from .zone_search import checked_bands, gaps_along, symmetries
-
-_UNSEARCHED = (
-    "The gaps are those of the path alone, and may be narrower or closed elsewhere in the zone. Nor has a "
-    "count confirmed that no band is missing."
-)
+from .zone_search import Bands, Unconfirmed, checked_bands, symmetries
 
 
 class Diagram:
@@ -68,15 +62,10 @@ class Diagram:
         return symmetries(self.bloch, self._zone)
 
     @cached_property
-    def omega(self) -> Array:
-        """The bands along the path, before a count has confirmed them."""
-        return self.bloch.omega(self.fractions)[:, : self._count]
-
-    @cached_property
-    def bands(self) -> tuple[Array, Array, Array]:
+    def bands(self) -> Bands:
         """As `checked_bands` gives them."""
         corners = self.fractions[:: self._steps]
-        return checked_bands(self.bloch, self._zone, self.fractions, self.omega, corners)
+        return checked_bands(self.bloch, self._zone, self.fractions, self._count, corners)
 
     def converged(self, *, whole: bool = True) -> tuple["Diagram", Accuracy | None, list[Notice]]:
         """Go on until the bands meet the goal: in the `whole` diagram, or at its `samples`."""
@@ -119,12 +108,12 @@ def band_diagram(
     """The bands along a path whose corners are fractions, with their accuracy if there is a goal."""
     found = Diagram(unit_cell, corners, steps, count, max([count, *(band for _, band in shapes)]), goal)
     found, accuracy, notices = found.converged() if goal else (found, None, _locking(found, count))
-    omega, bloch = found.omega, found.bloch
+    bloch = found.bloch
     try:
         omega, gaps, places = found.bands
-    except TooLarge as failure:
-        gaps, places = gaps_along(found.fractions, omega)
-        notices.append(Notice("not-converged", f"{_UNSEARCHED} {failure}"))
+    except Unconfirmed as failure:
+        omega, gaps, places = failure.bands
+        notices.append(Notice("not-converged", f"{failure.doubt} {failure}"))
     waves = [BlochShape(at, band, *bloch.wave(at, band - 1)) for at, band in shapes]
     solver, zone = {"basis": len(bloch), "error": bloch.error}, Zone(unit_cell.lattice)
     bands = BandStructure(

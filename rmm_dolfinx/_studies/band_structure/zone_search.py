@@ -4,6 +4,7 @@ from itertools import product
 
 import numpy as np
 
+from ..._linalg.memory import TooLarge
 from ..._model.waves.gaps import climb
 from ..._model.waves.zone import Zone
 from ..._solvers.periodic.bloch import Bloch
@@ -16,35 +17,38 @@ _GRID = {1: 24, 2: 12, 3: 6}
 # A wave vector with no symmetry of its own, in fractions of the zone's shortest basis.
 _ANYWHERE = np.array([0.37, 0.16, 0.07])
 
+_UNCOUNTED = "The bands have not been counted, so one may be missing."
+_UNSEARCHED = "The gaps are those of the path alone, and may be narrower or closed elsewhere in the zone."
 
-def checked_bands(
-    bloch: Bloch, zone: Zone, fractions: Array, omega: Array, corners: Array
-) -> tuple[Array, Array, Array]:
-    """From the bands at some wave vectors: the same, the complete gaps, and the fractions of their edges.
+# The bands at some wave vectors, the gaps, and the fractions of their edges.
+type Bands = tuple[Array, Array, Array]
+
+
+class Unconfirmed(TooLarge):
+    """The checks of some `bands` do not fit in memory, which leaves a `doubt`. None has found a fault."""
+
+    def __init__(self, failure: TooLarge, bands: Bands, doubt: str) -> None:
+        super().__init__(*failure.args)
+        self.bands, self.doubt = bands, doubt
+
+
+def checked_bands(bloch: Bloch, zone: Zone, fractions: Array, count: int, corners: Array) -> Bands:
+    """The lowest bands at some wave vectors, with the complete gaps.
 
     At some corners and at the edges of the gaps, a factorisation confirms that no band is missing.
     """
     for _ in range(4):
-        gaps, places = _gaps(bloch, zone, fractions, omega)
-        log.info("counting the bands")
-        points = np.concatenate([places.reshape(-1, fractions.shape[1]), corners])
-        # The centre was counted at the start, and points with the same bands need one count.
-        seen, chosen = [bloch.guess(0 * points[:1])[0]], []
-        for point, bands in zip(points, bloch.guess(points), strict=True):
-            if not any(np.allclose(bands, other, rtol=_MESH_ERROR, atol=0) for other in seen):
-                seen.append(bands)
-                chosen.append(point)
-        if all(bloch.complete(point) for point in chosen[: places[..., 0].size + 2**zone.dim]):
-            return omega, gaps, places
-        omega = bloch.omega(fractions)[:, : omega.shape[1]]
+        omega = bloch.omega(fractions)[:, :count]
+        found, doubt = (omega, *_gaps_along(fractions, omega)), f"{_UNSEARCHED} {_UNCOUNTED}"
+        try:
+            found, doubt = (omega, *_gaps(bloch, zone, fractions, omega)), _UNCOUNTED
+            lacking = _lacking(bloch, zone, found[2].reshape(-1, fractions.shape[1]), corners)
+        except TooLarge as failure:
+            raise Unconfirmed(failure, found, doubt) from None
+        if lacking is None:
+            return found
+        bloch.add_modes(lacking)
     raise SolverError("The reduced basis did not find all the bands.")
-
-
-def gaps_along(fractions: Array, omega: Array) -> tuple[Array, Array]:
-    """The gaps that these wave vectors leave, and the fractions of their edges. Others may close them."""
-    bands = np.array(_open(omega), dtype=int)[:, None] + [0, 1]
-    rows = np.stack([omega.argmax(axis=0)[bands[:, 0]], omega.argmin(axis=0)[bands[:, 1]]], axis=1)
-    return omega[rows, bands], fractions[rows]
 
 
 def symmetries(bloch: Bloch, zone: Zone) -> Array:
@@ -58,6 +62,26 @@ def symmetries(bloch: Bloch, zone: Zone) -> Array:
         )
 
     return zone.symmetries(holds)
+
+
+def _lacking(bloch: Bloch, zone: Zone, edges: Array, corners: Array) -> Array | None:
+    """One of these wave vectors at which a band is missing, if there is one."""
+    log.info("counting the bands")
+    points = np.concatenate([edges, corners])
+    # The centre was counted at the start, and points with the same bands need one count.
+    seen, chosen = [bloch.guess(0 * points[:1])[0]], []
+    for point, bands in zip(points, bloch.guess(points), strict=True):
+        if not any(np.allclose(bands, other, rtol=_MESH_ERROR, atol=0) for other in seen):
+            seen.append(bands)
+            chosen.append(point)
+    return next((point for point in chosen[: len(edges) + 2**zone.dim] if not bloch.complete(point)), None)
+
+
+def _gaps_along(fractions: Array, omega: Array) -> tuple[Array, Array]:
+    """The gaps that these wave vectors leave, and the fractions of their edges. Others may close them."""
+    bands = np.array(_open(omega), dtype=int)[:, None] + [0, 1]
+    rows = np.stack([omega.argmax(axis=0)[bands[:, 0]], omega.argmin(axis=0)[bands[:, 1]]], axis=1)
+    return omega[rows, bands], fractions[rows]
 
 
 def _open(omega: Array) -> list[int]:
