@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 from ._discretisation.elements import Element, choose_element, find_element
 from ._discretisation.penalties import has_rubber
 from ._discretisation.periodic_cell import PeriodicCell
-from ._discretisation.regions import Materials, assign_materials
+from ._discretisation.regions import Materials, as_pairs, assign_materials
 from ._linalg.krylov import Options
 from ._mesh.domain import Domain, body_of
 from ._model.arguments import vectors, whole
 from ._solvers.static.solver import Method
+from ._studies.band_structure.first_mesh import within_budget
 from ._studies.band_structure.result import BandStructure
 from ._studies.band_structure.run import band_diagram
 from ._studies.base.goal import Goal
@@ -60,7 +61,8 @@ class UnitCell:
     ) -> None:
         if not isinstance(domain, Domain):
             raise InputError(f"expected a Domain, not a {type(domain).__name__}. rmm.cell(...) makes one.")
-        regions = assign_materials(domain, solids)
+        self._solids = as_pairs(solids)
+        regions = assign_materials(domain, self._solids)
         if not regions.solid.all():
             raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
         chosen, replaced = _element(element, domain)
@@ -74,7 +76,7 @@ class UnitCell:
 
     @property
     def domain(self) -> Domain:
-        """The mesh as it was given. A result may come from a finer one."""
+        """The mesh as it was given. A result may come from another."""
         return self._periodic.domain
 
     @property
@@ -132,7 +134,8 @@ class UnitCell:
                 wanted.append((_fractions("at", shape[0], dim, 1)[0], whole("band", shape[1], _MOST_BANDS)))
         count = whole("count", count, _MOST_BANDS)
         goal = self._goal("bands", estimate, tolerance, max_dofs)
-        return self._run(band_diagram, self._periodic, corners, steps, count, wanted, goal)
+        first = within_budget(self._periodic, self._solids, goal)
+        return self._run(band_diagram, first, corners, steps, count, wanted, goal)
 
     def fit(
         self,

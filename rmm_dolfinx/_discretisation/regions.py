@@ -127,7 +127,7 @@ class Regions:
 
 def assign_materials(domain: Domain, materials: Materials, kinematics: Kinematics | None = None) -> Regions:
     """Give each cell its one material. By default the body moves within the space of the mesh."""
-    pairs, kinematics = _pairs(materials), kinematics or Kinematics.of(domain.dim)
+    pairs, kinematics = as_pairs(materials), kinematics or Kinematics.of(domain.dim)
     index = np.full(len(domain.cells()), -1)
     moduli, given = [], [material for _, material in pairs]
     for number, (on, material) in enumerate(pairs):
@@ -154,7 +154,8 @@ def _label(given: Sequence[Matter], number: int) -> str:
     return f"{'solid' if is_solid[-1] else 'material'} {is_solid.count(is_solid[-1])}"
 
 
-def _pairs(materials: Materials) -> list[tuple[Selection, Matter]]:
+def as_pairs(materials: Materials) -> list[tuple[Selection, Matter]]:
+    """Each material, after the selection of its cells."""
     if isinstance(materials, Matter):
         return [(None, materials)]
     try:

@@ -1,8 +1,10 @@
 """All that is known of a mesh, as a record that never changes. Users see it as a `Domain`."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import chain
+from typing import Any
 
 from mpi4py import MPI
 
@@ -41,6 +43,7 @@ class Body:
         sharp_edges: The re-entrant ones of such a cell in 3D, as the middle and the vector of short pieces.
         is_sharpened: Whether an element's mesh has its nodes drawn towards those.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
+        remesh: Makes the `Domain` of a cell from shapes with another fineness. A derived mesh has none.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -57,6 +60,7 @@ class Body:
     sharp_edges: Array | None = None
     is_sharpened: bool = False
     original: dolfinx.mesh.Mesh | None = None
+    remesh: Callable[[float], Any] | None = field(init=False, default=None)
     bounds: Array = field(init=False)
 
     def __post_init__(self) -> None:

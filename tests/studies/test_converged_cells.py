@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from cases import rmm_command, save
 from mechanics import quiet
-from waves import SOFT
+from scipy.optimize import brentq
+from waves import SOFT, transfer
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._linalg.memory import too_large
+from rmm_dolfinx._studies.band_structure.first_mesh import within_budget
 
 pytestmark = quiet
 long, disc = pytest.mark.long, rmm.Shape.disc
@@ -116,6 +118,35 @@ def test_a_budget_that_does_not_suffice_is_warned_of_with_the_error():
     true = error_of(np.diag(moduli.C_macro), CELLS["ligament"][2])
     assert moduli.warning_codes[0] == "not-converged" and "max_dofs = 100" in moduli.warnings[0]
     assert true > 2e-3 and 0.5 < moduli.accuracy.error / true < 2
+
+
+def rubber_laminate():
+    """With its lowest band across the layers at the border of the zone: a wave of shear."""
+    domain = rmm.cell((1, 1, 1), inclusions=[rmm.Shape.box((0, 0, 0.25), (1, 1, 0.75))])
+    solids = [rmm.Solid.isotropic(E=3 * mu, nu=0.49999, density=1) for mu in (1, 4)]
+    omega = brentq(lambda w: np.trace(transfer(w, [(1, 1, 0.5), (4, 1, 0.5)])) + 2, 1, 4)
+    return domain, solids, omega
+
+
+@long
+def test_bands_of_rubber_in_3d_start_from_a_mesh_within_the_budget():
+    domain, (soft, stiff), omega = rubber_laminate()
+    cell = rmm.UnitCell(domain, {"matrix": soft, "inclusion": stiff})
+    budget = cell._periodic.system.constraints.dofs - 1
+    bands = cell.bands([(0, 0, 0.5)], count=1, max_dofs=budget)
+    assert all(step["dofs"] <= budget for step in bands.accuracy.steps) and cell.domain is domain
+    assert error_of(bands.omega[0], [omega]) < 2e-3
+
+
+@long
+@pytest.mark.parametrize("reason", ["formula", "derived", "tolerance"])
+def test_a_mesh_that_the_user_relies_on_is_not_made_anew(reason):
+    domain, (soft, stiff), _ = rubber_laminate()
+    domain = domain.repeat((1, 1, 1)) if reason == "derived" else domain
+    layer = rmm.where("abs(z - 0.5) < 0.25") if reason == "formula" else "inclusion"
+    cell = rmm.UnitCell(domain, [("matrix", soft), (layer, stiff)])
+    goal = cell._goal("bands", False, 0.01 if reason == "tolerance" else None, 100)
+    assert within_budget(cell._periodic, cell._solids, goal) is cell._periodic
 
 
 def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -22,8 +23,8 @@ from .outlines import Outline, Shape, outlines
 from .wrapping import MAX_COPIES, copies
 
 MAX_CELLS = 1_000_000
+COARSEST = 0.25
 
-_COARSEST = 0.25
 _MOST_SLENDER = 1e4
 _SECONDS = 900
 # gmsh may stumble where a round shape has its seam or pole, so each attempt has them elsewhere.
@@ -59,8 +60,8 @@ def cell(
     """
     edges = arguments.cell_edges(size, lattice)
     dim, lengths = len(edges), np.linalg.norm(edges, axis=1)
-    if (fineness := arguments.length(fineness, "fineness")) < _COARSEST:
-        raise InputError(f"fineness must be at least {_COARSEST}, not {fineness:g}.")
+    if (fineness := arguments.length(fineness, "fineness")) < COARSEST:
+        raise InputError(f"fineness must be at least {COARSEST}, not {fineness:g}.")
     if lengths.max() > _MOST_SLENDER * (unit := float(lengths.min())):
         raise InputError(
             f"The cell's edges may differ by a factor of {_MOST_SLENDER:g}, but are {lengths.tolist()}."
@@ -83,16 +84,21 @@ def cell(
     options = {
         "lattice": _rounded(edges / unit),
         "pieces": pieces,
-        "fineness": fineness,
         "limit": MAX_CELLS,
         "sides": SIDES,
         "unit": unit,
     }
+    return _meshed(options, edges, surfaces, comm, fineness)
 
+
+def _meshed(
+    options: Mapping[str, Any], edges: Array, surfaces: Sequence[Surface], comm: MPI.Comm, fineness: float
+) -> Domain:
     known: dict[str, Any] = {"fineness": fineness}
+    dim, unit = len(edges), options["unit"]
 
     def generate() -> RawMesh:
-        raw = _attempts(options, _TILTS if surfaces else _TILTS[:1])
+        raw = _attempts({**options, "fineness": fineness}, _TILTS if surfaces else _TILTS[:1])
         fractions = raw.points[:, :dim] @ np.linalg.inv(np.array(options["lattice"]))
         whole = np.rint(fractions)
         raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ edges
@@ -108,7 +114,10 @@ def cell(
     corner = np.zeros(dim)
     body = distribute(comm, generate)
     body = replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None]))
-    return domain_of(replace(body, **comm.bcast(known)))
+    body = replace(body, **comm.bcast(known))
+    # The mesh's own communicator lasts as long as the mesh, which the user's need not.
+    vars(body)["remesh"] = partial(_meshed, options, edges, surfaces, body.mesh.comm)
+    return domain_of(body)
 
 
 def _attempts(options: Mapping[str, object], tilts: Sequence[float]) -> RawMesh:
