@@ -48,15 +48,18 @@ class Pencil:
         """The number of eigenvalues below a value, by Sylvester's law of inertia."""
         return self.factor(value).negative if value > 0 else 0
 
-    def modes(self, count: int, near: float = 0.0) -> tuple[Array, Array]:
-        """The rising λ whose roots are nearest to `near`, and their vectors as rows, orthonormal in M."""
+    def modes(self, count: int, near: float = 0.0, *, sure: bool = True) -> tuple[Array, Array]:
+        """The rising λ whose roots are nearest to `near`, and their vectors as rows, orthonormal in M.
+
+        To be `sure` that none is missing takes a second factorisation, and twice the memory.
+        """
         if 3 * count + 40 > self._finite:
             return nearest(*self._all(count), count, near)
         near = self._within_reach(near)
         # Beside the target, which may well be an eigenvalue itself.
         for shift in [-self._small] if near**2 < self._small else near**2 * np.array([1.0013, 0.9931, 1.023]):
             try:
-                if found := self._around(shift, count, near):
+                if found := self._around(shift, count, near, sure=sure):
                     return found
             except Singular:
                 if shift < 0:
@@ -80,7 +83,7 @@ class Pencil:
             level *= 4
         return min(near, math.sqrt(level))
 
-    def _around(self, shift: float, count: int, near: float) -> tuple[Array, Array] | None:
+    def _around(self, shift: float, count: int, near: float, *, sure: bool) -> tuple[Array, Array] | None:
         factor, symmetric = self.factor(shift), True
         values, vectors, wanted = np.zeros(0), np.zeros((0, self._mass.getLocalSize()[0])), count + 2
         for _ in range(count + 5):
@@ -108,7 +111,7 @@ class Pencil:
             noise = self.noise(chosen[1]).max()
             low = (near - reach) ** 2 * (1 + _EQUAL) + noise if near > reach else 0
             high = (near + reach) ** 2 * (1 - _EQUAL) - noise
-            if high <= max(low, _EQUAL * self._small):
+            if not sure or high <= max(low, _EQUAL * self._small):
                 return chosen
             # Rounding may put a value that lies near an end on either side of it.
             surely, perhaps = (

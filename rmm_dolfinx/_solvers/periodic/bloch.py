@@ -9,6 +9,7 @@ factorisations turn it into further ones: that of the cell with its faces held, 
 import math
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from scipy.sparse import csc_array
 
 from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.operators import check_dynamics, operators, small_eigenvalue
+from ..._discretisation.penalties import has_rubber
 from ..._discretisation.system import System
 from ..._linalg.eigen import Pencil
 from ..._linalg.factor import Factor
@@ -47,6 +49,11 @@ _BLURRED = 0.25
 # Rounding may leave this relative error in omega, which is then reported.
 _ROUNDED = 0.05
 _MOST_STEPS, _PATIENCE, _BATCH = 150, 3, 16
+# Rubber at the faces of a 3D cell may need a hundred steps, whose vectors fill the memory. Where more than
+# these are in sight, SLEPc gives the waves.
+_SLOW = 12
+# The bytes for each entry of the stiffness that it takes to tie the faces, with real and with complex phases.
+_TIED = (75, 300)
 
 
 class Bloch:
@@ -88,6 +95,8 @@ class Bloch:
         self._floors, self.is_blurred = np.zeros(self._tracked), False
         # The widest tolerance by which rounding has parted the reduced eigenvalues from the waves' own.
         self._drifted = 0.0
+        # The factor by which a step has lately reduced the errors. It is watched for rubber in 3D alone.
+        self._rate, self._may_crawl = math.inf, spaces.dim == 3 and has_rubber(system.regions)
 
         log.info("factorisation")
         self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
@@ -186,10 +195,11 @@ class Bloch:
         collect_garbage(self._spaces.mesh.comm)
         return bool(found)
 
-    def add_modes(self, at: Array) -> None:
-        """Give the basis the whole mesh's waves at this wave vector."""
-        self._seed(*self._exact(at))
+    def add_modes(self, at: Array, *, sure: bool = True) -> None:
+        """Give the basis the whole mesh's waves at this wave vector: to be `sure`, with a count."""
+        found = self._exact(at, sure=sure)
         collect_garbage(self._spaces.mesh.comm)
+        self._seed(*found)
 
     def _roots(self, fractions: Array, values: Array) -> Array:
         return np.sqrt(np.where(self._rigid(fractions, values), 0, np.maximum(values, 0)))
@@ -200,12 +210,14 @@ class Bloch:
 
     def _pencil(self, at: Array) -> tuple[Pencil, int]:
         """The whole problem at a wave vector, and how often it shows each eigenvalue."""
+        each = _TIED[not self._phases.is_real(at)]
+        require_memory(self._comm, "The matrices", each * self._stiffness.getInfo()["nz_used"])
         (stiffness, mass), copies = self._phases.tied([self._stiffness, self._mass], at)
         return Pencil(stiffness, mass, self._spaces.dim, self._small), copies
 
-    def _exact(self, at: Array) -> tuple[Array, Complex]:
+    def _exact(self, at: Array, *, sure: bool = True) -> tuple[Array, Complex]:
         pencil, copies = self._pencil(at)
-        values, vectors = pencil.modes(copies * self._tracked)
+        values, vectors = pencil.modes(copies * self._tracked, sure=sure)
         return values, self._phases.untied(vectors, at)
 
     def _seed(self, values: Array, waves: Complex) -> None:
@@ -288,6 +300,7 @@ class Bloch:
 
     def _converged(self, at: Array, tolerance: float) -> Pairs:
         least, past = 0.15 / self._tracked, deque[tuple[float, Array]](maxlen=_PATIENCE + 1)
+        may_solve = self._may_crawl
         for _ in range(_MOST_STEPS):
             values, coefficients = pairs = self._reduced(at[None], tolerance)[0]
             scales = self._scales(at, values, tolerance / 4)
@@ -300,6 +313,14 @@ class Bloch:
             if errors.sum() <= 1:
                 return pairs
             past.append((errors.sum(), values))
+            if len(past) > _PATIENCE:
+                self._rate = (past[0][0] / errors.sum()) ** (1 / _PATIENCE)
+            if may_solve and errors.sum() ** (1 / _SLOW) > self._rate:
+                with suppress(SolverError):
+                    self.add_modes(at, sure=False)
+                may_solve = False
+                past.clear()
+                continue
             # In rubber the residuals may stay for many steps while the bands fall. Rounding stops both.
             is_falling = ((past[0][1] - values - self._noise) * scales**2 > 1).any()
             if len(past) > _PATIENCE and errors.sum() > 0.7 * past[0][0] and not is_falling:

@@ -92,6 +92,9 @@ def refine_until[R](
             limit = f"the next mesh failed ({str(failure).rstrip('.')})"
             break
         collect_garbage(spaces.mesh.comm)
+    if limit:
+        # What a failed step has left may make room for the rest of the study.
+        collect_garbage(spaces.mesh.comm)
     notices = [*_short_of(goal, errors, limit, dofs), *_left_out(system, error, len(steps) > 1)]
     return found, Accuracy(system, errors, steps, drawn=goal.asked), notices
 
