@@ -75,6 +75,19 @@ def test_the_reduced_basis_agrees_with_the_whole_problem_and_knows_its_error():
     assert 0 < bands.solver["error"] <= 1e-6
 
 
+@pytest.mark.long
+def test_rubber_in_3D_has_the_same_bands_from_a_far_smaller_basis_if_the_memory_allows(monkeypatch):
+    cell = rmm.UnitCell(grid("T2NT2", (1, 1, 1), (4, 4, 4)), rmm.Solid.isotropic(E=1, nu=0.49999, density=1))
+    path = [(0.5, 0, 0), (0.3, 0.2, -0.1)]
+    solved = cell.bands(path, steps=1, count=2)
+    monkeypatch.setattr(Bloch, "add_modes", lambda *given, **more: no_room())
+    corrected = cell.bands(path, steps=1, count=2)
+    np.testing.assert_allclose(solved.omega, corrected.omega, 1e-4)
+    shear = (1 / 3) ** 0.5 * np.linalg.norm(solved.wavevectors, axis=1)
+    np.testing.assert_allclose(solved.omega[:, 0], shear, 0.01)
+    assert solved.solver["basis"] < corrected.solver["basis"] / 2
+
+
 def test_the_longest_waves_have_the_speeds_of_the_macro_moduli_or_a_warning():
     cell = holed()
     moduli, near, nearer = cell.homogenise(), *(cell.bands([(f, 0)], count=3) for f in (2e-5, 1e-8))

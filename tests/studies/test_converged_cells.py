@@ -2,6 +2,8 @@
 
 import json
 
+from petsc4py import PETSc
+
 import numpy as np
 import pytest
 from cases import rmm_command, save
@@ -11,6 +13,7 @@ from waves import SOFT, transfer
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._linalg.memory import too_large
+from rmm_dolfinx._studies.band_structure import run
 from rmm_dolfinx._studies.band_structure.first_mesh import within_budget
 
 pytestmark = quiet
@@ -160,6 +163,23 @@ def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):
     assert bands.warning_codes == ("not-converged",) and "will not fit in memory" in bands.warnings[0]
     with pytest.raises(rmm.SolverError, match="will not fit in memory"):
         cell.bands([[0.25, 0]], count=1, estimate=True)
+
+
+def test_a_step_that_does_not_fit_gives_its_memory_back_before_the_bands_go_on(monkeypatch):
+    freed, seen, checked_bands = [], [], run.checked_bands
+
+    class Witness:
+        def destroy(self, _):
+            freed.append(True)
+
+    def refuse(cell, *_):
+        matrix = PETSc.Mat().createPython(4, Witness(), comm=cell.system.spaces.comm)
+        raise too_large("The matrices", 2**29 * matrix.size[0], 2**30)
+
+    monkeypatch.setattr("rmm_dolfinx._discretisation.periodic_cell.PeriodicCell.remade", refuse)
+    monkeypatch.setattr(run, "checked_bands", lambda *given: seen.append(len(freed)) or checked_bands(*given))
+    bands = rmm.UnitCell(rmm.cell((1, 1), **CELLS["rubber"][0]), RUBBER).bands([[0.5, 0]], count=2)
+    assert seen == [1] and "the next mesh failed (The matrices will not fit" in bands.warnings[0]
 
 
 def test_an_ordinary_cell_is_solved_once():
