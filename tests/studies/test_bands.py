@@ -191,13 +191,21 @@ def test_the_bands_are_found_anew_once_a_missing_one_is_added(monkeypatch):
     assert_close(bands.omega, folded(np.eye(2), bands.wavevectors, 3), 1e-3)
 
 
-@pytest.mark.parametrize("module", ["_solvers.periodic.bloch", "_linalg.reduced_basis"])
-def test_a_basis_that_outgrows_the_memory_is_refused(monkeypatch, module):
+@pytest.mark.parametrize(
+    ("module", "step"),
+    [
+        ("_solvers.periodic.bloch", "The matrices"),
+        ("_solvers.periodic.bloch", "The reduced basis"),
+        ("_linalg.reduced_basis", "The reduced basis"),
+    ],
+)
+def test_a_step_that_outgrows_the_memory_is_refused(monkeypatch, module, step):
     def require_memory(comm, what, needed):
-        raise too_large(what, needed, 0)
+        if what == step:
+            raise too_large(what, needed, 0)
 
     monkeypatch.setattr(f"rmm_dolfinx.{module}.require_memory", require_memory)
-    with pytest.raises(rmm.SolverError, match="The reduced basis will not fit in memory"):
+    with pytest.raises(rmm.SolverError, match=f"{step} will not fit in memory"):
         holed().bands(steps=2, count=40)
 
 
