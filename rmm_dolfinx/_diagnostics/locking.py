@@ -15,6 +15,7 @@ from .._discretisation.elements import HIGHEST_ORDER
 from .._discretisation.penalties import ASPECT, SPREAD, aspects, second_moments, spreads
 from .._discretisation.system import System
 from .._fields.evaluation import Fields
+from .._linalg.memory import recover
 from .._mesh.geometry import map_cells, owned_cells
 from .._model.tensors import principal_moduli
 from .._solvers.estimation.richer import factor_fits, richer_dofs
@@ -75,8 +76,8 @@ def unasked(system: System, vectors: NDArray, error: Callable[[], float], subjec
                 return []
             size = f"the error of the {subject} is about {100 * found:.0f} %"
             return [Notice("locking", f"The {cause} that {element.name} locks: {size}. {advice}.")]
-    except (InputError, SolverError):
-        pass
+    except (InputError, SolverError) as failure:
+        recover(system.spaces.mesh.comm, failure)
     text = f"The {cause} that {element.name} may lock, and the stresses swing as if it did."
     return [Notice("locking", f"{text} {advice}, and compare the {subject}.")]
 

@@ -3,8 +3,9 @@
 import math
 import re
 import resource
-from collections.abc import Callable
-from contextlib import suppress
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -59,6 +60,22 @@ def collected[T](comm: MPI.Comm, study: Callable[[], T]) -> T:
     result = study()
     collect_garbage(comm)
     return result
+
+
+def recover(comm: MPI.Comm, failure: InputError | SolverError) -> None:
+    """Free what a failed step has made, which may leave room for the rest of the study. Collective."""
+    traceback.clear_frames(failure.__traceback__)
+    failure.__context__ = failure.__cause__ = None
+    collect_garbage(comm)
+
+
+@contextmanager
+def dispensable(comm: MPI.Comm) -> Iterator[None]:
+    """A step that the study goes on without, if it fails."""
+    try:
+        yield
+    except SolverError as failure:
+        recover(comm, failure)
 
 
 def too_large(what: str, needed: float, free: float) -> TooLarge:

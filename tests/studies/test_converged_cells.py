@@ -7,13 +7,13 @@ from petsc4py import PETSc
 import numpy as np
 import pytest
 from cases import rmm_command, save
-from mechanics import quiet
+from mechanics import grid, quiet
 from scipy.optimize import brentq
 from waves import SOFT, transfer
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._linalg.memory import too_large
-from rmm_dolfinx._studies.band_structure import run
+from rmm_dolfinx._solvers.periodic.bloch import Bloch
 from rmm_dolfinx._studies.band_structure.first_mesh import within_budget
 
 pytestmark = quiet
@@ -165,21 +165,43 @@ def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):
         cell.bands([[0.25, 0]], count=1, estimate=True)
 
 
-def test_a_step_that_does_not_fit_gives_its_memory_back_before_the_bands_go_on(monkeypatch):
-    freed, seen, checked_bands = [], [], run.checked_bands
+@long
+@pytest.mark.parametrize(
+    ("step", "warning"),
+    [
+        ("_discretisation.periodic_cell.PeriodicCell.remade", "the next mesh failed (The matrices will not"),
+        ("_solvers.estimation.bands.BandErrors._errors", "could not be estimated. The matrices will not"),
+        ("_solvers.estimation.bands.BandErrors._from_waves", ""),
+        ("_solvers.periodic.bloch.Bloch.of", ""),
+        ("_solvers.periodic.bloch.Bloch.complete", "one may be missing. The matrices will not"),
+        ("_solvers.periodic.bloch.Bloch.add_modes", ""),
+    ],
+)
+def test_a_step_that_does_not_fit_gives_its_memory_back_before_the_bands_go_on(monkeypatch, step, warning):
+    made, freed, held, reduced = [], [], [], Bloch._reduced
+    if step.endswith("add_modes"):
+        cell, path = rmm.UnitCell(grid("T2NT2", (1, 1, 1), (4, 4, 4)), RUBBER["matrix"]), [(0.5, 0, 0)]
+    else:
+        cell, path = rmm.UnitCell(rmm.cell((1, 1), **CELLS["rubber"][0]), RUBBER), [(0.5, 0), (0.5, 0.5)]
 
     class Witness:
         def destroy(self, _):
             freed.append(True)
 
-    def refuse(cell, *_):
-        matrix = PETSc.Mat().createPython(4, Witness(), comm=cell.system.spaces.comm)
+    def refuse(*given, **more):
+        made.append(True)
+        matrix = PETSc.Mat().createPython(4, Witness(), comm=cell._periodic.system.spaces.comm)
         raise too_large("The matrices", 2**29 * matrix.size[0], 2**30)
 
-    monkeypatch.setattr("rmm_dolfinx._discretisation.periodic_cell.PeriodicCell.remade", refuse)
-    monkeypatch.setattr(run, "checked_bands", lambda *given: seen.append(len(freed)) or checked_bands(*given))
-    bands = rmm.UnitCell(rmm.cell((1, 1), **CELLS["rubber"][0]), RUBBER).bands([[0.5, 0]], count=2)
-    assert seen == [1] and "the next mesh failed (The matrices will not fit" in bands.warnings[0]
+    def watched(*given):
+        if made:
+            held.append(len(made) - len(freed))
+        return reduced(*given)
+
+    monkeypatch.setattr(f"rmm_dolfinx.{step}", refuse)
+    monkeypatch.setattr(Bloch, "_reduced", watched)
+    bands = cell.bands(path, steps=1, count=2, shapes=[(path[0], 1)])
+    assert set(held) == {0} and (not warning or warning in str(bands.warnings))
 
 
 def test_an_ordinary_cell_is_solved_once():

@@ -4,7 +4,6 @@ A few steps of the conjugate gradients with the diagonal turn each residual into
 element may lock they would be many, and in 2D the richer space's own waves take their place.
 """
 
-from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
@@ -16,8 +15,9 @@ from numpy.typing import NDArray
 
 from ..._discretisation.operators import operators
 from ..._discretisation.transfers import transfer
+from ..._linalg.memory import dispensable
 from ..._linalg.sparse import combination, diagonal, products
-from ..._support import Array, Complex, SolverError, quiet
+from ..._support import Array, Complex, quiet
 from ..._support.parallel import total
 from ..periodic.bloch import Bloch
 from ..periodic.phases import Phases
@@ -77,7 +77,7 @@ class BandErrors:
         typical = self._richer.energies(turns / omega[:shown] @ x[:shown])
         steps, far = local_steps(len(at), self._richer.penalty(typical)), self._richer.reaches_far(typical)
         if len(at) == 2 and (far or steps > (_FEW_STEPS if self._each else _MOST_STEPS)) and self._better:
-            with suppress(SolverError), quiet():
+            with dispensable(self._bloch.system.spaces.mesh.comm), quiet():
                 found = self._from_waves(self._better, at, omega, x)
         self._settled &= bool(found) or not far
         falls, *vectors, error = found or self._from_residuals(at, omega, x / omega[:, None], steps, shown)
@@ -137,7 +137,7 @@ class BandErrors:
     @cached_property
     def _better(self) -> Bloch | None:
         """The bands of the richer space, unless they fail."""
-        with suppress(SolverError), quiet():
+        with dispensable(self._bloch.system.spaces.mesh.comm), quiet():
             return self._bloch.of(self._richer.system, loose=not self._each)
         return None
 

@@ -9,7 +9,6 @@ factorisations turn it into further ones: that of the cell with its faces held, 
 import math
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cached_property, partial
 
 import numpy as np
@@ -23,7 +22,7 @@ from ..._discretisation.penalties import has_rubber
 from ..._discretisation.system import System
 from ..._linalg.eigen import Pencil
 from ..._linalg.factor import Factor
-from ..._linalg.memory import collect_garbage, require_memory
+from ..._linalg.memory import collect_garbage, dispensable, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
 from ..._linalg.sparse import combination, diagonal, products
 from ..._model.waves.zone import at_rest
@@ -316,7 +315,7 @@ class Bloch:
             if len(past) > _PATIENCE:
                 self._rate = (past[0][0] / errors.sum()) ** (1 / _PATIENCE)
             if may_solve and errors.sum() ** (1 / _SLOW) > self._rate:
-                with suppress(SolverError):
+                with dispensable(self._spaces.mesh.comm):
                     self.add_modes(at, sure=False)
                 may_solve = False
                 past.clear()

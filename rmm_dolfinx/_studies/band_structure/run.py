@@ -9,6 +9,7 @@ import numpy as np
 from ..._diagnostics import locking
 from ..._diagnostics.waves import about_resolution
 from ..._discretisation.periodic_cell import PeriodicCell
+from ..._linalg.memory import recover
 from ..._model.waves.zone import Zone, at_rest, polyline
 from ..._solvers.estimation.bands import BandErrors
 from ..._solvers.periodic.bloch import Bloch, usual_tolerance
@@ -112,6 +113,7 @@ def band_diagram(
     try:
         omega, gaps, places = found.bands
     except Unconfirmed as failure:
+        recover(found.system.spaces.mesh.comm, failure)
         omega, gaps, places = failure.bands
         notices.append(Notice("not-converged", f"{failure.doubt} {failure}"))
     waves = [BlochShape(at, band, *bloch.wave(at, band - 1)) for at, band in shapes]

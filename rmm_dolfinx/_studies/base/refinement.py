@@ -14,7 +14,7 @@ from ..._discretisation.penalties import SPREAD, has_rubber
 from ..._discretisation.regions import Regions
 from ..._discretisation.spaces import Spaces
 from ..._discretisation.system import System
-from ..._linalg.memory import TooLarge, available_memory, collect_garbage, collected
+from ..._linalg.memory import TooLarge, available_memory, collect_garbage, collected, recover
 from ..._mesh.domain import Domain, domain_of
 from ..._mesh.entities import local_count
 from ..._mesh.groups import LocalGroup
@@ -67,12 +67,9 @@ def refine_until[R](
     except TooLarge as failure:
         if goal.asked:
             raise
-        limit = str(failure)
-    if limit:
-        # What the estimate has left may make room for the rest of the study.
-        collect_garbage(cast(Any, found).system.spaces.mesh.comm)
+        recover(cast(Any, found).system.spaces.mesh.comm, failure)
         text = f"The cell's results may miss {100 * PROMISED:g} %, since their error could not be estimated."
-        return found, None, [Notice("not-converged", f"{text} {limit}")]
+        return found, None, [Notice("not-converged", f"{text} {failure}")]
     while True:
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
         steps.append(size_of(system) | {"error": error} | figures)
@@ -89,11 +86,9 @@ def refine_until[R](
             with quiet():
                 found, system, errors, figures = estimated(solve(*better))
         except (InputError, SolverError) as failure:
+            recover(spaces.mesh.comm, failure)
             limit = f"the next mesh failed ({str(failure).rstrip('.')})"
             break
-        collect_garbage(spaces.mesh.comm)
-    if limit:
-        # What a failed step has left may make room for the rest of the study.
         collect_garbage(spaces.mesh.comm)
     notices = [*_short_of(goal, errors, limit, dofs), *_left_out(system, error, len(steps) > 1)]
     return found, Accuracy(system, errors, steps, drawn=goal.asked), notices
