@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from ._model.materials.solid import Solid as Solid
     from ._problem import *  # noqa: F403
     from ._studies.base.accuracy import Accuracy as Accuracy
+    from ._studies.base.lattices import LatticeReport as LatticeReport
     from ._studies.base.result import Result as Result
     from ._studies.base.totals import Reaction as Reaction
     from ._studies.base.wave import Wave as Wave

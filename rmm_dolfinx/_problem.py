@@ -1,6 +1,6 @@
 """Joins a domain, materials, conditions and an element, and solves."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from ._discretisation.assembly.absorbing import absorbing_facets
 from ._discretisation.elements import choose_element
 from ._discretisation.regions import Materials, assign_materials
 from ._discretisation.system import System
+from ._fields.atlas import Atlas
 from ._fields.fluxes.mapping import function_from_fluxes, require_fluxes
 from ._fields.fluxes.record import Fluxes
 from ._linalg.krylov import Options
@@ -22,7 +23,7 @@ from ._model.waves.frequencies import angular, one_angular
 from ._output.files.staging import check_directory
 from ._solvers.static.solver import Method
 from ._studies.base.goal import Goal
-from ._studies.base.probes import check_probes
+from ._studies.base.probes import Probes, check_probes
 from ._studies.base.result import Runner
 from ._studies.frequency_response.result import FrequencyResponse
 from ._studies.frequency_response.run import harmonic_response
@@ -45,7 +46,7 @@ class Problem:
 
     Args:
         domain: The body.
-        materials: A `Material` or `Solid`, or one for each region: a dict {on: material} or a list of pairs.
+        materials: A `Material`, `Solid` or `Lattice`, or one for each region: a dict {on: material} or a list of pairs.
         conditions: A list of supports, loads and the other conditions.
         element: T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 or Q2NQ2, or another order, such as T3NT3 or Q4NQ4. By
             default T2NT2 or Q2NQ2.
@@ -68,8 +69,13 @@ class Problem:
             )
         self._domain, given = domain, labelled(conditions)
         chosen = choose_element(element, domain.cell_type, domain.dim)
-        self._system = System.of(domain, chosen, assign_materials(domain, materials), given)
+        self._system: System = System.of(domain, chosen, assign_materials(domain, materials), given)
         absorbing_facets(self._system.spaces, given, self._system.regions)
+        if self._system.regions.lattice.any():
+            # It loads SciPy.
+            from ._discretisation.lattices.system import LatticeSystem
+
+            self._system = LatticeSystem(self._system)
         # A body with inertia may be free, since its modes and its response exist all the same.
         if not self._system.regions.has_density:
             self._system.check_held()
@@ -93,7 +99,7 @@ class Problem:
 
     @property
     def dofs(self) -> int:
-        """The number of dofs of u and P, prescribed ones included."""
+        """The number of dofs of u and P, prescribed ones included. Those of a lattice depend on the study."""
         return self._system.constraints.dofs
 
     @property
@@ -104,6 +110,8 @@ class Problem:
     def ufl_potential(self, function: Function) -> ufl.Form:
         """Π of a function in `function_space`, in UFL. `ufl.derivative` gives residual and stiffness."""
         regions = self._system.regions
+        if regions.lattice.any():
+            raise InputError("a lattice has no dofs on the mesh, and so no potential of this form")
         if np.isinf(regions.Lc).any():
             raise InputError("Lc = inf is a constraint, Curl P = 0, and has no potential of this form")
         energy = self._system.forms.stored_energy(function, regions.field(regions.Lc[regions.index] ** 2))
@@ -174,7 +182,7 @@ class Problem:
         *,
         near_omega: float | None = None,
         near_frequency: float | None = None,
-        probes: Mapping[str, ArrayLike] | None = None,
+        probes: Probes | None = None,
         estimate: bool = False,
         tolerance: float | None = None,
         max_dofs: int | None = None,
@@ -187,7 +195,7 @@ class Problem:
             count: How many. The rigid motions of a free body count, as zeros.
             near_omega: In radians per time.
             near_frequency: In place of `near_omega`, in cycles per time.
-            probes: Points, by name, at which `write` tabulates u.
+            probes: Points or faces, by name, at which `write` tabulates u.
             estimate: Whether to estimate the relative error of each frequency, as the result's `accuracy`.
             tolerance: Refine the mesh until the greatest of those is below this.
             max_dofs: As for `solve`.
@@ -196,14 +204,16 @@ class Problem:
         near = 0.0 if lowest else one_angular(near_omega, near_frequency, "near_")
         count = whole("count", count, 10_000)
         goal = Goal.of(estimate, tolerance, max_dofs)
-        return self._run(modes_of, self._system, count, near, check_probes(self.domain, probes), goal)
+        return self._run(
+            modes_of, self._system, count, near, check_probes(Atlas.of(self._system), probes), goal
+        )
 
     def response(
         self,
         *,
         omega: ArrayLike | None = None,
         frequency: ArrayLike | None = None,
-        probes: Mapping[str, ArrayLike] | None = None,
+        probes: Probes | None = None,
         fields_at_omega: ArrayLike | None = None,
         fields_at_frequency: ArrayLike | None = None,
     ) -> FrequencyResponse:
@@ -212,7 +222,7 @@ class Problem:
         Args:
             omega: The frequencies, in radians per time. Hundreds cost about as much as a dozen solves.
             frequency: In place of `omega`, in cycles per time.
-            probes: Points, by name, at which to tabulate and plot u.
+            probes: Points or faces, by name, at which to tabulate and plot u.
             fields_at_omega: Those at which `write` gives all the fields. They join the sweep if need be.
             fields_at_frequency: The same in cycles per time.
 
@@ -224,17 +234,22 @@ class Problem:
             shown = np.unique(angular(fields_at_omega, fields_at_frequency, "fields_at_"))
         values = np.sort([*values, *(each for each in shown if np.abs(values - each).min() > 1e-9 * each)])
         return self._run(
-            harmonic_response, self._system, values, check_probes(self.domain, probes), list(shown)
+            harmonic_response, self._system, values, check_probes(Atlas.of(self._system), probes), list(shown)
         )
 
     def check_output(
-        self, directory: PathLike, *, fluxes: bool = False, probes: Mapping[str, ArrayLike] | None = None
+        self,
+        directory: PathLike,
+        *,
+        fluxes: bool = False,
+        probes: Probes | None = None,
+        window: ArrayLike | None = None,
     ) -> None:
         """Raise now, before a long solve, the `InputError` that `Solution.write` would raise after it."""
         if fluxes:
             require_fluxes(self.element, self.domain.dim)
         check_directory(self.domain.mesh.comm, directory)
-        check_probes(self.domain, probes)
+        check_probes(Atlas.of(self._system).within(window), probes)
 
     def from_fluxes(self, fluxes: Fluxes) -> Function:
         """The function in `function_space` whose P has these tangential fluxes, and whose u is zero."""

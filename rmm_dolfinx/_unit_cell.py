@@ -8,12 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._discretisation.elements import Element, choose_element, find_element
+from ._discretisation.lattices.filling import FINEST, Filling, Repeated
 from ._discretisation.penalties import has_rubber
 from ._discretisation.periodic_cell import PeriodicCell
 from ._discretisation.regions import Materials, as_pairs, assign_materials
 from ._linalg.krylov import Options
 from ._mesh.domain import Domain, body_of
-from ._model.arguments import vectors, whole
+from ._model.arguments import not_negative, positive, vectors, whole
 from ._solvers.static.solver import Method
 from ._studies.band_structure.first_mesh import within_budget
 from ._studies.band_structure.result import BandStructure
@@ -26,7 +27,7 @@ from ._studies.homogenisation.run import about_mechanism, homogenised
 from ._support import InputError, Notice, about
 from ._support.parallel import warn
 
-__all__ = ["BandStructure", "Fit", "MacroModuli", "UnitCell"]
+__all__ = ["BandStructure", "Fit", "Lattice", "MacroModuli", "UnitCell"]
 
 _MOST_BANDS, _MOST_WAVE_VECTORS = 200, 20_000
 # The dofs, by dimension, and the order up to which a cell from shapes goes by itself.
@@ -63,11 +64,11 @@ class UnitCell:
             raise InputError(f"expected a Domain, not a {type(domain).__name__}. rmm.cell(...) makes one.")
         self._solids = as_pairs(solids)
         regions = assign_materials(domain, self._solids)
-        if not regions.solid.all():
+        if not regions.solid.all() or regions.lattice.any():
             raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
         chosen, replaced = _element(element, domain)
         self._periodic = periodic = PeriodicCell(domain, regions, lattice, chosen)
-        self._keeps_order = element is not None
+        self._keeps_order, self._repeated = element is not None, Repeated(periodic)
         comm = domain.mesh.comm
         of_mesh = (*body_of(domain).notices, *warn(comm, periodic.notices))
         self._run = Runner(
@@ -178,6 +179,40 @@ class UnitCell:
         if tolerance is not None:
             goal = Goal.of(estimate, tolerance, max_dofs) or goal
         return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER)
+
+
+class Lattice(Filling):
+    """Copies of a real unit cell, which fill a region in place of a `Material`. It never changes.
+
+    The region must be a whole number of cells. Its mesh serves only to select places.
+
+    Args:
+        cell: The unit cell, with its mesh and its element as they were given.
+        origin: A corner of one copy. By default the least corner of the region.
+        loss: The loss factor of all its solids, in place of their own.
+        tolerance: The relative error of an energy or a natural frequency against the tiled mesh. By default
+            0.001, which keeps a response with a loss of 0.02 within 2 % of its greatest value.
+    """
+
+    def __init__(
+        self,
+        cell: UnitCell,
+        *,
+        origin: ArrayLike | None = None,
+        loss: float | None = None,
+        tolerance: float | None = None,
+    ) -> None:
+        if not isinstance(cell, UnitCell):
+            raise InputError(f"a lattice is made of a UnitCell, not of a {type(cell).__name__}.")
+        if tolerance is not None and not FINEST <= positive("tolerance", tolerance) < 1:
+            raise InputError(f"tolerance is a relative error, from {FINEST:g} to below 1, not {tolerance:g}.")
+        corner = None if origin is None else vectors("origin", origin, [cell.domain.dim], 1)[0]
+        super().__init__(
+            cell._repeated, corner, None if loss is None else not_negative("loss", loss), tolerance
+        )
+
+    def __repr__(self) -> str:
+        return f"<Lattice of a cell with {self._recipe.cell.unit_cell.domain.num_cells} elements>"
 
 
 def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:

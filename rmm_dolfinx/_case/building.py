@@ -11,6 +11,7 @@ from .._discretisation.elements import find_element
 from .._model.materials.material import as_fitted
 from .._support import InputError, about
 from .case import Case
+from .reading import parse_cell
 from .schema import materials, meshes
 from .schema.conditions import CONDITIONS
 from .studies.base import Setup
@@ -21,35 +22,55 @@ def named_file(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name.replace("\\", "/"))
 
 
-def build(case: Case, path: Path) -> Setup:
-    """Return what the studies of the case in a file need."""
+def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
+    """Return what the studies of the case in a file need. `read` gives the text of another file."""
     # These come before the mesh, so that a slip in them is reported at once.
     if case.element is not None:
         find_element(case.element)
-    matter = [
-        pair
-        for key in ("material", "solid")
-        for pair in _each(case, key, lambda e: (e.selection(), _material(e)))
-    ]
+    matter = _matter(case)
     conditions = [made for key in CONDITIONS for made in _each(case, key, lambda entry: entry.build())]
     if (alone := case.needing("material")) and len(case.material) != 1:
         raise InputError(f"{alone[0]} needs one [[material]], and the case has {len(case.material)}.")
     dim, domain, problem, unit_cell = case.material[0].dim if case.material else None, None, None, None
-    if mesh := case.mesh:
-        with about("mesh"):
-            domain = _domain(mesh, case.element, path.parent)
-            domain = domain.repeat(mesh.repeat, lattice=_lattice(mesh)) if mesh.repeat else domain
+    if case.mesh:
+        domain, cells = _mesh(case, path.parent), dict[Path, "rmm.UnitCell"]()
+
+        def lattice(entry: materials.Lattice) -> tuple[Any, "rmm.Lattice"]:
+            if (file := named_file(path.parent, entry.file)) not in cells:
+                with about(entry.file):
+                    cells[file] = unit_cell_of(parse_cell(read(file)), file.parent)
+            return entry.selection(), rmm.Lattice(cells[file], **entry.given("on", "where", "file"))
+
+        matter += _each(case, "lattice", lattice)
         if case.needing("part"):
             problem = rmm.Problem(domain, matter, conditions, element=case.element)
         if case.needing("unit cell"):
-            unit_cell = rmm.UnitCell(
-                domain, matter, lattice=None if mesh.repeat else _lattice(mesh), element=case.element
-            )
+            unit_cell = unit_cell_of(case, path.parent, domain)
     probes = {probe.name: probe.coordinates() for probe in case.probe}
     accuracy = {"estimate": True} | case.accuracy.given() if case.accuracy else {}
     return Setup(
         matter[0][1], dim, domain, problem, unit_cell, probes, case.solver.method, accuracy, path.name
     )
+
+
+def unit_cell_of(case: Case, folder: Path, domain: "rmm.Domain | None" = None) -> "rmm.UnitCell":
+    """Return that of the mesh and the solids of a case."""
+    assert case.mesh
+    matter, lattice = _matter(case), None if case.mesh.repeat else _lattice(case.mesh)
+    return rmm.UnitCell(domain or _mesh(case, folder), matter, lattice=lattice, element=case.element)
+
+
+def _matter(case: Case) -> list[tuple[Any, Any]]:
+    kinds = ("material", "solid")
+    return [pair for key in kinds for pair in _each(case, key, lambda e: (e.selection(), _material(e)))]
+
+
+def _mesh(case: Case, folder: Path) -> "rmm.Domain":
+    mesh = case.mesh
+    assert mesh
+    with about("mesh"):
+        domain = _domain(mesh, case.element, folder)
+        return domain.repeat(mesh.repeat, lattice=_lattice(mesh)) if mesh.repeat else domain
 
 
 def _each(case: Case, kind: str, make: Callable[[Any], Any]) -> Iterator[Any]:

@@ -13,7 +13,7 @@ from .values import Count, Table, as_list, by, folded
 
 FORMAT_VERSION = 1
 MAX_PROBES = 1_000
-REPEATED = ("material", "solid", *CONDITIONS, "probe")
+REPEATED = ("material", "solid", "lattice", *CONDITIONS, "probe")
 
 
 type Entries[T] = Annotated[list[T], BeforeValidator(as_list)]
@@ -27,6 +27,7 @@ class Case(Table):
     mesh: Annotated[meshes.MeshFile | meshes.Shape, by(meshes.mesh_type)] | None = None
     material: Entries[Annotated[materials.Material, by(materials.material_type)]] = []
     solid: Entries[Annotated[materials.Solid, by(materials.solid_type)]] = []
+    lattice: Entries[materials.Lattice] = []
     probe: Entries[settings.Probe] = []
     accuracy: settings.Accuracy | None = None
     solver: settings.Solver = Field(default_factory=settings.Solver)
@@ -67,15 +68,19 @@ class Case(Table):
 
     @model_validator(mode="after")
     def _has_matter(self) -> Self:
-        if not self.material and not self.solid:
-            raise ValueError("material is missing. Give a [[material]] or a [[solid]].")
+        if not self.material and not self.solid and not self.lattice:
+            raise ValueError("material is missing. Give a [[material]], a [[solid]] or a [[lattice]].")
+        if self.lattice and (others := self.needing("unit cell") + self.needing("material")):
+            raise ValueError(f"{others[0]} takes no [[lattice]]. Run it on the case of the unit cell.")
         return self
 
     @model_validator(mode="after")
     def _probes_fit(self) -> Self:
         if len(self.probe) > MAX_PROBES:
             raise ValueError(f"a case may have {MAX_PROBES:,} probes, and this has {len(self.probe):,}.")
-        total = sum(len(probe.points) if probe.points else probe.count for probe in self.probe)
+        total = sum(
+            len(probe.points) if probe.points else probe.count if probe.line else 1 for probe in self.probe
+        )
         if total > MAX_PROBE_POINTS:
             raise ValueError(
                 f"the probes may have {MAX_PROBE_POINTS:,} points in all, and these have {total:,}."

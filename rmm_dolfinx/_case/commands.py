@@ -30,13 +30,19 @@ def run_case(path: Path, directory: Path | None) -> None:
         directory = directory or path.with_name(f"{path.stem}_results")
         log.info("setting up %s", path)
         try:
-            setup, studies, results = build(case, path), case.studies, {}
+            setup, studies, results = build(case, path, read), case.studies, {}
             if setup.problem:
-                setup.problem.check_output(directory, fluxes=case.output.fluxes, probes=setup.probes)
+                setup.problem.check_output(
+                    directory, fluxes=case.output.fluxes, probes=setup.probes, window=case.output.window
+                )
             else:
                 check_directory(comm, directory)
             if domain := setup.domain:
-                size = f", {setup.problem.element}, {setup.problem.dofs:,} dofs" if setup.problem else ""
+                size = (
+                    f", {setup.problem.element}, {setup.problem.dofs:,} dofs"
+                    if setup.problem and not case.lattice
+                    else ""
+                )
                 log.info(f"{domain.num_cells:,} {domain.cell_type} cells{size}")
             for key, study in studies.items():
                 with about(key):
@@ -46,7 +52,9 @@ def run_case(path: Path, directory: Path | None) -> None:
                 raise rmm.InputError(f"{str(error).rstrip('.')}. Also see {doubt[1]}") from error
             raise
     ordered = [results[key] for key in sorted(studies, key=lambda key: studies[key].beside_static)]
-    report = Report(comm, case.output.fields, case.output.pictures, case.output.fluxes, setup.probes)
+    report = Report(
+        comm, case.output.fields, case.output.pictures, case.output.fluxes, setup.probes, case.output.window
+    )
     files = write_results(directory, ordered, report)
     for block in (block for result in ordered for block in printed(result)):
         console.say(block) if isinstance(block, str) else console.table(block)

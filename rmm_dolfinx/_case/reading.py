@@ -73,6 +73,22 @@ def parse_case(text: str, read: Callable[[str], str] | None = None) -> Case:
     for key in tables:
         if key.strip().lower() == "material" and read:
             tables[key] = [_with_file(entry, n, read) for n, entry in enumerate(as_list(tables[key]), 1)]
+    return _validated(tables)
+
+
+def parse_cell(text: str) -> Case:
+    """Return the unit cell that the text of a case states. Its studies and settings play no part."""
+    tables = syntax.parse(text, REPEATED)
+    if others := [key for key in ("material", "lattice") if key in folded(tables)]:
+        hint = " For the cell that a material was fitted to, use [compare]." * (others[0] == "material")
+        raise InputError(
+            f"the case of a unit cell has [mesh] and [[solid]], and this has a [[{others[0]}]].{hint}"
+        )
+    kept = ("format_version", "element", "mesh", "solid")
+    return _validated({key: value for key, value in tables.items() if key.strip().lower() in kept})
+
+
+def _validated(tables: dict[str, Any]) -> Case:
     try:
         return FullCase.model_validate(tables)
     except ValidationError as errors:

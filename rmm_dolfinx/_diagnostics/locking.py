@@ -70,7 +70,11 @@ def unasked(system: System, vectors: NDArray, error: Callable[[], float], subjec
         else f"Use {element.of_order(order).name}, or a finer mesh"
     )
     try:
-        if richer_dofs(system) <= _AFFORDABLE[dim] and factor_fits(system):
+        if (
+            not system.regions.lattice.any()
+            and richer_dofs(system) <= _AFFORDABLE[dim]
+            and factor_fits(system)
+        ):
             log.info("checking for locking")
             if (found := error()) <= (_LOCKED_FREQUENCY if subject == "frequencies" else _LOCKED):
                 return []
@@ -84,7 +88,10 @@ def unasked(system: System, vectors: NDArray, error: Callable[[], float], subjec
 
 def _causes(system: System) -> tuple[Mask, Mask]:
     """Masks of the local cells that are thin, and of those whose material has a wide spread."""
-    return aspects(system.spaces) > ASPECT, (spreads(system.regions) > SPREAD)[system.regions.index]
+    regions = system.regions
+    return regions.meshed & (aspects(system.spaces) > ASPECT), regions.meshed & (spreads(regions) > SPREAD)[
+        regions.index
+    ]
 
 
 def _swings(system: System, x: Array) -> Array:
@@ -110,8 +117,6 @@ def _swings(system: System, x: Array) -> Array:
     sums = [(each * volumes)[mask[cells]].sum() for each, mask in zip(squares, causes, strict=True)]
     # What a rigid motion seems to store must not count.
     noise = 1e-22 * system.regions.sym_moduli[:, 1].max() * spaces.body.diameter ** (spaces.dim - 2)
-    energy = (
-        2 * system.forms.energies(x, system.true_field).sum() + noise * (spaces.displacements(x) ** 2).sum()
-    )
-    *sums, energy = total(spaces.comm, [*sums, energy])
+    *sums, noise = total(spaces.comm, [*sums, noise * (spaces.displacements(x) ** 2).sum()])
+    energy = 2 * system.energies(x).sum() + noise
     return np.array(sums) / (energy or 1)

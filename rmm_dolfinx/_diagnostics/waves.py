@@ -46,6 +46,8 @@ def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
     spaces, regions = system.spaces, system.regions
     diameters = _DIAMETERS[spaces.element.order]
     for number, size in enumerate(-regions.least(spaces.comm, -spaces.cell_sizes)):
+        if regions.lattice[number]:
+            continue
         starts, limits = [], []
         for low, high, limit in _unresolved(regions, number, spaces.dim, TURN / (diameters * size)):
             if (met := (ranges[:, 1] >= low) & (ranges[:, 0] <= high) & (ranges[:, 1] > 0)).any():

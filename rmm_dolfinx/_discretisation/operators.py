@@ -12,14 +12,18 @@ from .._linalg.sparse import products
 from .._model.tensors import in_series, principal_moduli
 from .._support import Complex, InputError, Vector
 from .._support.parallel import total
-from .assembly.absorbing import absorbing_matrix
-from .assembly.blocked import whole_matrix
-from .material_field import MaterialField
 from .stiffness import anchor, on_free
 from .system import System
 
 # The greatest μ Lc² / (c h²), with c an elastic modulus and h the cell size. Rounding then costs 1e-7.
 _STIFFEST = 1e8
+# Those that damp come last.
+_COEFFICIENTS: dict[str, Callable[[float], complex]] = {
+    "stiffness": lambda omega: 1,
+    "mass": lambda omega: -(omega**2),
+    "loss": lambda omega: 1j,
+    "absorbing": lambda omega: 1j * omega,
+}
 
 
 class AffineTerm[T](NamedTuple):
@@ -40,22 +44,9 @@ def factors_of(terms: Operators | Excitation, omega: float) -> Complex:
 
 def operators(system: System, *, damped: bool = False) -> Operators:
     """The matrices on all dofs, before constraints. A kind of damping that the problem lacks has no term."""
-    spaces, forms, field = system.spaces, system.forms, system.field
-    require_memory(spaces.comm, "The matrices", (2 + damped) * spaces.footprint("matrix"))
-    terms: Operators = {
-        "stiffness": AffineTerm(whole_matrix(forms, field), lambda omega: 1),
-        "mass": AffineTerm(whole_matrix(forms, field, "kinetic"), lambda omega: -(omega**2)),
-    }
-    if damped and field.columns.loss.any():
-        terms["loss"] = AffineTerm(whole_matrix(forms, stiffness_fields(system)["loss"]), lambda omega: 1j)
-    if damped and (dashpots := absorbing_matrix(spaces, system.conditions, system.regions)):
-        terms["absorbing"] = AffineTerm(dashpots, lambda omega: 1j * omega)
-    return terms
-
-
-def stiffness_fields(system: System) -> dict[str, MaterialField]:
-    """The moduli of the terms that are stiffnesses."""
-    return {"stiffness": system.field, "loss": system.field.scaled(system.field.columns.loss)}
+    require_memory(system.spaces.comm, "The matrices", (2 + damped) * system.spaces.footprint("matrix"))
+    matrices = {name: system.matrix(name) for name in list(_COEFFICIENTS)[: 4 if damped else 2]}
+    return {name: AffineTerm(each, _COEFFICIENTS[name]) for name, each in matrices.items() if each}
 
 
 def excitation(system: System) -> Excitation:

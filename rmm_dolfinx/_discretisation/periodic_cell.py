@@ -28,6 +28,7 @@ class PeriodicCell:
 
     Attributes:
         lattice: The vectors, as rows.
+        sides: For each of those, the local facets on the lower and on the upper face.
         volume: That of the whole cell, voids included.
         notices: Warnings about the lattice, which are not issued yet.
         system: The cell with periodic faces and nothing else.
@@ -37,9 +38,9 @@ class PeriodicCell:
 
     def __init__(self, domain: Domain, regions: Regions, lattice: ArrayLike | None, element: Element) -> None:
         self.domain, self.regions, self.element = domain, regions, element
-        self.lattice, sides, self.notices = fitted_lattice(body_of(domain), lattice)
+        self.lattice, self.sides, self.notices = fitted_lattice(body_of(domain), lattice)
         self.volume, self._faces = float(abs(np.linalg.det(self.lattice))), dict[str, PeriodicFaces]()
-        for edge, step, pair in zip(self.lattice, np.eye(domain.dim, dtype=int), sides, strict=True):
+        for edge, step, pair in zip(self.lattice, np.eye(domain.dim, dtype=int), self.sides, strict=True):
             with about(label := f"the faces across {place(edge)}"):
                 if touching := _touching(domain, pair, edge):
                     self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, step.tolist())

@@ -15,9 +15,9 @@ from .._mesh.geometry import cell_midpoints, least, place
 from .._mesh.selection import Selection
 from .._model.kinematics import Kinematics
 from .._model.materials.material import Material
-from .._model.materials.matter import Matter, moduli_of
+from .._model.materials.matter import Cellular, Matter, moduli_of
 from .._model.materials.parameters import PARAMETERS, Moduli
-from .._model.materials.solid import Solid
+from .._model.materials.solid import Solid, stress_across
 from .._model.tensors import in_series, principal_moduli
 from .._support import Array, Indices, InputError, Mask, about
 from .._support.parallel import total
@@ -56,6 +56,16 @@ class Regions:
         """For each material, whether it is a solid."""
         return np.array([not each.has_P for each in self.moduli])
 
+    @cached_property
+    def lattice(self) -> Mask:
+        """For each material, whether it is a lattice. Those count as solids too."""
+        return np.array([isinstance(each, Cellular) for each in self.given])
+
+    @property
+    def meshed(self) -> Mask:
+        """A mask of the local cells that are not of a lattice."""
+        return ~self.lattice[self.index]
+
     @property
     def has_P(self) -> Mask:
         """A mask of the local cells that are not of a solid."""
@@ -71,7 +81,7 @@ class Regions:
         return float(self.Lc[~self.solid].min())
 
     def label(self, number: int | np.integer) -> str:
-        """A material's name in messages: counted from 1, with the solids apart."""
+        """A material's name in messages: counted from 1, with the solids and the lattices apart."""
         return _label(self.given, int(number))
 
     def least(self, comm: MPI.Comm, values: Array) -> Array:
@@ -90,9 +100,22 @@ class Regions:
         return replace(self, moduli=list(map(elastic, self.moduli))).with_Lc(0.0)
 
     def field(self, Lc2: ArrayLike) -> MaterialField:
-        """The moduli of each cell, with this Lc² for all cells or for each."""
+        """The moduli of each cell, with this Lc² for all cells or for each. Those of a lattice are zero."""
         columns = {name: np.array([[getattr(each, name)] for each in self.moduli]) for name in PARAMETERS}
+        for column in columns.values():
+            column[self.lattice] = 0
         return MaterialField(self.index, Moduli(**columns), np.where(self.has_P, Lc2, 0.0))
+
+    @cached_property
+    def across(self) -> Array:
+        """For each material, what gives σ33 from the stress within the plane. Only solids in 2D have any."""
+        is_plane = self.kinematics.order == 2
+        return np.array(
+            [
+                stress_across(each) if is_plane and isinstance(each, Solid) else [0, 0, 0]
+                for each in self.given
+            ]
+        )
 
     @cached_property
     def sym_moduli(self) -> Array:
@@ -133,7 +156,7 @@ def assign_materials(domain: Domain, materials: Materials, kinematics: Kinematic
     for number, (on, material) in enumerate(pairs):
         with about(_label(given, number)):
             if not isinstance(material, Matter):
-                raise InputError(f"expected a Material or a Solid, not {material!r}")
+                raise InputError(f"expected a Material or a Solid, or a Lattice, not {material!r}")
             moduli.append(moduli_of(material, kinematics.order))
             cells = domain.cells(on)
             if taken := _some(domain, cells[index[cells] >= 0], index):
@@ -150,8 +173,11 @@ def assign_materials(domain: Domain, materials: Materials, kinematics: Kinematic
 
 
 def _label(given: Sequence[Matter], number: int) -> str:
-    is_solid = [isinstance(each, Solid) for each in given[: number + 1]]
-    return f"{'solid' if is_solid[-1] else 'material'} {is_solid.count(is_solid[-1])}"
+    kinds = [
+        "lattice" if isinstance(each, Cellular) else "solid" if isinstance(each, Solid) else "material"
+        for each in given[: number + 1]
+    ]
+    return f"{kinds[-1]} {kinds.count(kinds[-1])}"
 
 
 def as_pairs(materials: Materials) -> list[tuple[Selection, Matter]]:

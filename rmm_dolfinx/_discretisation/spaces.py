@@ -33,7 +33,7 @@ _alive: WeakValueDictionary[tuple[int, Element, Kinematics], "Spaces"] = WeakVal
 class Spaces:
     """The mixed space of (u, rows of P), and its blocks as spaces of their own.
 
-    A `Vector` holds this rank's own dofs block by block: u, then each row of P.
+    A `Vector` holds this rank's own dofs block by block: u, then each row of P. Those of lattices follow.
 
     Attributes:
         domain: The body, whose geometry has the order of the element.
@@ -148,7 +148,7 @@ class Spaces:
 
     def assign(self, function: Function, x: Vector) -> Function:
         """Fill a function in the mixed space, ghosts included."""
-        function.x.array[self._order] = x
+        function.x.array[self._order] = x[: self.size]
         function.x.scatter_forward()
         return function
 

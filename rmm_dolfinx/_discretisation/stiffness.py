@@ -6,7 +6,7 @@ import numpy as np
 
 from .._linalg.sparse import add_diagonal, decouple, diagonal, galerkin, restricted
 from .._support import Vector
-from .assembly.blocked import Ordered, blocked_matrix, whole_matrix
+from .assembly.blocked import Ordered, blocked_matrix
 from .constraints.combined import Constraints
 from .system import System
 
@@ -25,11 +25,12 @@ def stiffness_matrix(system: System, *, compact: bool) -> Ordered:
     the memory. A dof that is fixed beside a free one then stays, with its diagonal alone.
     """
     constraints, free = system.constraints, system.constraints.free
-    if compact and constraints.simple and system.spaces.row:
+    if compact and constraints.simple and system.spaces.row and not system.regions.lattice.any():
         matrix, dofs, sizes = blocked_matrix(system.forms, system.field, free, upper=True)
         decouple(matrix, ~free[dofs])
     else:
-        whole = whole_matrix(system.forms, system.field)
+        whole = system.matrix("stiffness")
+        assert whole
         matrix, dofs, sizes = on_free(whole, constraints), np.flatnonzero(free), diagonal(whole)
         whole.destroy()
     anchor(matrix, [(mode * free)[dofs] for mode in system.null_modes])

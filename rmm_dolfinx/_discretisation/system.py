@@ -3,20 +3,31 @@
 import copy
 from collections.abc import Mapping
 
+from petsc4py import PETSc
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .._mesh.domain import Domain
 from .._mesh.parts import connected_parts
 from .._model.conditions.kinds import BodyMoment
 from .._model.conditions.statement import Conditions, of_kind
-from .._support import InputError, Vector
+from .._support import Array, InputError, Vector
 from .._support.parallel import anywhere, total
+from .assembly.absorbing import absorbing_matrix
+from .assembly.blocked import whole_matrix
 from .assembly.forms import Forms
 from .assembly.loads import Loads
 from .augmented_lagrangian import hold_lengths
 from .constraints.boundary import Boundary
 from .constraints.combined import Constraints
-from .constraints.null_modes import check_held, constant_skew_modes, holds_constants, without_energy
+from .constraints.null_modes import (
+    check_held,
+    constant_skew_modes,
+    holds_constants,
+    rigid_motions,
+    without_energy,
+)
 from .constraints.periodic import PeriodicFaces
 from .elements import Element
 from .material_field import MaterialField
@@ -138,9 +149,36 @@ class System:
         soft, within = self._constant_skew(_SOFT)
         return len(within) < len(soft)
 
-    def forces(self, x: Vector) -> Vector:
-        """The stiffness times `x`."""
-        return self.forms.forces(x, self.field)
+    def rigid_count(self) -> int:
+        """The number of rigid motions that nothing stops."""
+        return sum(map(len, rigid_motions(self.spaces, self.constraints, self.parts)[1]))
+
+    def forces(self, x: Vector, name: str = "stiffness") -> Vector:
+        """The "stiffness" or the "loss" times `x`, with the digits that a matrix would round away."""
+        return self.forms.forces(x, self._field_of(name))
+
+    def energies(self, x: Vector) -> Array:
+        """The integrals of the four terms of W, as far as the stiffness holds the true lengths."""
+        return total(self.spaces.comm, self.forms.energies(x, self.true_field).sum(axis=0))
+
+    def matrix(self, name: str) -> PETSc.Mat | None:
+        """The "stiffness", "mass", "loss" or "absorbing" faces on all dofs. None if there is no such damping."""
+        if name == "absorbing":
+            return absorbing_matrix(self.spaces, self.conditions, self.regions)
+        if name == "loss" and not self.field.columns.loss.any():
+            return None
+        return whole_matrix(self.forms, self._field_of(name), "kinetic" if name == "mass" else "stored")
+
+    def displacements(self, x: NDArray) -> tuple[Array, NDArray]:
+        """This rank's share of some points that cover the body, and u there. Collective."""
+        return self.spaces.nodes, self.spaces.displacements(x)
+
+    def greatest_displacement(self, x: NDArray) -> float:
+        """That of real or complex dofs, on this rank's share of the nodes. Collective."""
+        return float(np.linalg.norm(self.spaces.displacements(x), axis=1).max(initial=0))
+
+    def _field_of(self, name: str) -> MaterialField:
+        return self.field.scaled(self.field.columns.loss) if name == "loss" else self.field
 
     def multiplier_fields(self) -> list[MaterialField]:
         """For each of `lengths.multipliers`, the curvature term of its cells alone."""

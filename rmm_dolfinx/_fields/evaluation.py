@@ -1,24 +1,76 @@
 """The fields of a solved system, at any reference points of any cells."""
 
 import copy
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from itertools import islice
+from typing import Self
 
 import basix
 import numpy as np
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike, NDArray
 
+from .._discretisation.regions import Regions
 from .._discretisation.spaces import Spaces
 from .._discretisation.system import System
-from .._mesh.geometry import batches, map_cells, owned_cells
+from .._mesh.domain import Domain
+from .._mesh.geometry import batches, map_cells
 from .._model.constitutive import respond
+from .._model.stresses import von_mises_of
 from .._model.tensors import AXIAL
-from .._support import Array, InputError, Mask, Vector
+from .._support import Array, Indices, InputError, Mask, Vector
 from .._support.parallel import shared_errors
-from .samples import FIELDS, Samples
+from .atlas import Atlas
+from .samples import TENSORS, Samples
 
 
-class Fields:
+class AnyFields(ABC):
+    """The fields of a body, in the cells of its atlas."""
+
+    spaces: Spaces
+    domain: Domain
+    regions: Regions
+    atlas: Atlas
+
+    @abstractmethod
+    def evaluate(self, cells: ArrayLike, X: ArrayLike) -> Samples:
+        """The fields, cell after cell, at reference points: (q, dim) for all cells, or (cells, q, dim)."""
+
+    def within(self, window: ArrayLike | None) -> Self:
+        """The same, of which files and pictures show a box alone. Collective."""
+        other = copy.copy(self)
+        other.atlas = self.atlas.within(window)
+        return other
+
+    def limited(self, most: int) -> Self:
+        """What to show of lattices that have more cells than this. Collective."""
+        return self
+
+    def overview(self, most: int) -> "AnyFields":
+        """The same where the whole body must be seen, and u alone matters."""
+        return self
+
+    def integrate(
+        self, integrand: Callable[[Samples], ArrayLike], degree: int, mask: Mask | None = None
+    ) -> Array:
+        """The integral over the body, or over the mesh's local cells in a mask. Collective."""
+        comm, sums = self.spaces.comm, []
+        for spaces, cells, originals, *_ in islice(self.atlas.charts(), None if mask is None else 1):
+            X, weights = basix.make_quadrature(spaces.mesh.basix_cell(), degree)
+            rows = np.arange(len(cells)) if mask is None else np.flatnonzero(mask[cells])
+            with shared_errors(comm):
+                for batch in batches(len(rows), 8 * len(X)):
+                    J = map_cells(spaces.mesh, originals[rows[batch]], X)[1]
+                    volumes = (np.abs(np.linalg.det(J)) * weights).ravel()
+                    values = np.asarray(integrand(self.evaluate(cells[rows[batch]], X)), dtype=np.float64)
+                    if values.shape[:1] != volumes.shape:
+                        raise InputError("the integrand must return an array with one row for each point")
+                    sums.append(np.tensordot(volumes, values, axes=1))
+        return np.asarray(comm.allreduce(sum(sums)), dtype=np.float64)
+
+
+class Fields(AnyFields):
     """Evaluates without smoothing. It keeps only arrays, and the spaces that a domain's problems share.
 
     Making one is collective, and `evaluate` is not.
@@ -34,14 +86,19 @@ class Fields:
             x, *multipliers = np.zeros((1 + len(system.lengths.multipliers), system.spaces.size))
         self.spaces, self._lengths, self.regions = system.spaces, system.lengths, system.regions
         self.domain, self._moduli = system.spaces.domain, system.true_field
+        self.atlas = Atlas.of(system)
         self._with_ghosts = [self.spaces.with_ghosts(each) for each in (x, *multipliers)]
 
-    def of(self, x: NDArray, *, lossy: bool = False) -> "AnyFields":
-        """The fields of other real or complex dofs of the same system, which has no multipliers."""
+    def of(self, x: NDArray, *, lossy: bool = False, loss: float | None = None) -> AnyFields:
+        """The fields of other real or complex dofs of the same system, which has no multipliers.
+
+        If they are `lossy`, the stresses include the materials' loss, or the one that is given.
+        """
         parts = [copy.copy(self) for _ in range(1 + np.iscomplexobj(x))]
         for part, values in zip(parts, (x.real, x.imag), strict=False):
             part._with_ghosts = [self.spaces.with_ghosts(values)]
-        return ComplexFields(*parts, lossy=lossy) if parts[1:] else parts[0]
+        losses = np.array([lossy * (each.loss if loss is None else loss) for each in self.regions.given])
+        return ComplexFields(parts[0], parts[1], losses) if parts[1:] else parts[0]
 
     def function(self) -> Function:
         """u and P as a new function in the mixed space."""
@@ -50,7 +107,6 @@ class Fields:
         return function
 
     def evaluate(self, cells: ArrayLike, X: ArrayLike) -> Samples:
-        """The fields, cell after cell, at reference points: (q, dim) for all cells, or (cells, q, dim)."""
         spaces, dim = self.spaces, self.spaces.dim
         cells, X = np.asarray(cells, dtype=np.intp), np.asarray(X, dtype=np.float64)
         x, J = map_cells(spaces.mesh, cells, X)
@@ -91,65 +147,54 @@ class Fields:
         def by_point(values: Array, *shape: int) -> Array:
             return np.moveaxis(values, (-2, -1), (0, 1)).reshape(-1, *shape or values.shape[:-2])
 
+        sigma = by_point(sigma)
         return Samples(
             points=x.reshape(-1, dim),
             u=u.reshape(-1, spaces.components),
             grad_u=by_point(grad_u),
             P=by_point(lacking * (P if spaces.row else grad_u)),
             curl_P=by_point(lacking * share * curl, *shape),
-            sigma=by_point(sigma),
+            sigma=sigma,
             sigma_micro=by_point(sigma_micro),
             m=by_point(m, *shape),
             W=np.sum(list(energies.values()), axis=0).ravel(),
+            von_mises=von_mises_of(
+                sigma, self.regions.across[self.regions.index[cells]].repeat(X.shape[-2], axis=0)
+            ),
         )
 
-    def integrate(
-        self, integrand: Callable[[Samples], ArrayLike], degree: int, mask: Mask | None = None
-    ) -> Array:
-        """The integral over the body, or over the local cells of a mask. Collective."""
-        mesh = self.spaces.mesh
-        X, weights = basix.make_quadrature(mesh.basix_cell(), degree)
-        cells, sums = owned_cells(mesh, mask), []
-        with shared_errors(mesh.comm):
-            for batch in batches(len(cells), 8 * len(X)):
-                volumes = (np.abs(np.linalg.det(map_cells(mesh, cells[batch], X)[1])) * weights).ravel()
-                values = np.asarray(integrand(self.evaluate(cells[batch], X)), dtype=np.float64)
-                if values.shape[:1] != volumes.shape:
-                    raise InputError("the integrand must return an array with one row for each point")
-                sums.append(np.tensordot(volumes, values, axes=1))
-        return np.asarray(mesh.comm.allreduce(sum(sums)), dtype=np.float64)
+    def displacements(self, vectors: Array, cells: Indices, X: Array, weights: Array | None = None) -> Array:
+        """u of other dofs at a reference point of each of some cells, or its weighted sum. Collective."""
+        spaces, element = self.spaces, self.spaces.u.ufl_element().basix_element
+        found = np.zeros((len(vectors), len(cells) if weights is None else 1, spaces.components))
+        for row, x in zip(found, vectors, strict=True):
+            u = _interpolate(element, spaces.by_cell(spaces.with_ghosts(x), cells)[0], X[:, None])[0][
+                :, 0, :, 0
+            ]
+            row[:] = u if weights is None else weights @ u
+        return found
 
 
-class ComplexFields:
-    """The amplitudes of exp(iωt). The stresses include the loss, and W is that of both parts together.
+class ComplexFields(AnyFields):
+    """The amplitudes of exp(iωt). W is that of both parts together.
 
     Args:
         real: The fields of the real part of the dofs.
         imaginary: Those of the imaginary part.
-        lossy: Whether the stiffness has its factor 1 + i loss.
+        losses: For each material, the η of the factor 1 + iη that its stresses have.
     """
 
-    def __init__(self, real: Fields, imaginary: Fields, *, lossy: bool) -> None:
+    def __init__(self, real: Fields, imaginary: Fields, losses: Array) -> None:
         self._parts, self.domain, self.regions = (real, imaginary), real.domain, real.regions
-        self.spaces = real.spaces
-        self._factors = np.array([1 + 1j * lossy * each.loss for each in real.regions.given])
+        self.spaces, self.atlas, self._factors = real.spaces, real.atlas, 1 + 1j * losses
 
     def evaluate(self, cells: ArrayLike, X: ArrayLike) -> Samples:
-        """As for `Fields`."""
         real, imaginary = (part.evaluate(cells, X) for part in self._parts)
-        values = {name: getattr(real, name) + 1j * getattr(imaginary, name) for name in FIELDS[:-1]}
-        factors = self._factors[self.regions.index[np.asarray(cells, dtype=np.intp)]].repeat(np.shape(X)[-2])
-        values |= {name: (factors * values[name].T).T for name in ("sigma", "sigma_micro", "m")}
-        return Samples(points=real.points, W=real.W + imaginary.W, **values)
-
-
-type AnyFields = Fields | ComplexFields
-
-
-def displacements(spaces: Spaces, x: Vector, cells: NDArray[np.integer], X: Array) -> Array:
-    """u alone, at one reference point of each of some cells. Collective."""
-    of_u = spaces.by_cell(spaces.with_ghosts(x), cells)[0]
-    return _interpolate(spaces.u.ufl_element().basix_element, of_u, X[:, None])[0][:, 0, :, 0]
+        values = {name: getattr(real, name) + 1j * getattr(imaginary, name) for name in TENSORS}
+        index = self.regions.index[np.asarray(cells, dtype=np.intp)].repeat(np.shape(X)[-2])
+        values |= {name: (self._factors[index] * values[name].T).T for name in ("sigma", "sigma_micro", "m")}
+        stress = von_mises_of(values["sigma"], self.regions.across[index])
+        return Samples(points=real.points, W=real.W + imaginary.W, von_mises=stress, **values)
 
 
 def _interpolate(

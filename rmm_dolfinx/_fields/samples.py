@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._model.stresses import von_mises_of
 from .._support import InputError
 
-FIELDS = ("u", "grad_u", "P", "curl_P", "sigma", "sigma_micro", "m", "W")
+TENSORS, SCALARS = ("u", "grad_u", "P", "curl_P", "sigma", "sigma_micro", "m"), ("W", "von_mises")
+FIELDS = TENSORS + SCALARS
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +26,7 @@ class Samples:
         sigma_micro: Micro-stress, (n, d, d).
         m: Moment stress, shaped like `curl_P`.
         W: Energy density, (n,).
+        von_mises: That of sym `sigma`, (n,). For an amplitude it is the greatest during a period.
     """
 
     points: NDArray[np.float64]
@@ -35,6 +38,11 @@ class Samples:
     sigma_micro: NDArray[np.float64]
     m: NDArray[np.float64]
     W: NDArray[np.float64]
+    von_mises: NDArray[np.float64] = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.von_mises is None:
+            vars(self)["von_mises"] = von_mises_of(np.asarray(self.sigma))
 
     def polar(self, origin: ArrayLike = (0, 0)) -> "Samples":
         """Turn Cartesian components into polar ones: r, θ and, in 3D, z. The points stay Cartesian.
@@ -56,7 +64,7 @@ class Samples:
         def turned(value: NDArray[np.float64]) -> NDArray[np.float64]:
             return np.matmul(Q, value[..., None])[..., 0] if value.ndim == 2 else Q @ value @ Q.swapaxes(1, 2)
 
-        return replace(self, **{name: turned(getattr(self, name)) for name in FIELDS if name != "W"})
+        return replace(self, **{name: turned(getattr(self, name)) for name in TENSORS})
 
 
 def coordinates(given: ArrayLike, what: str) -> NDArray[np.float64]:
@@ -73,7 +81,7 @@ def coordinates(given: ArrayLike, what: str) -> NDArray[np.float64]:
 def components(field: str, dim: int) -> list[str]:
     """The indices of a field's entries, row by row, such as ["11", "12", "21", "22"]."""
     axes = "123"[:dim]
-    if field == "W":
+    if field in SCALARS:
         return [""]
     if field == "u":
         return list(axes)

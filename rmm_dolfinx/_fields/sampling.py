@@ -3,45 +3,69 @@
 import zlib
 from functools import partial
 from numbers import Integral
+from typing import TYPE_CHECKING, NamedTuple
+
+from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._discretisation.spaces import Spaces
-from .._mesh.domain import Domain, body_of
+from .._mesh.domain import Domain
 from .._mesh.geometry import place
-from .._mesh.search.cells import Cells
-from .._mesh.search.crossings import crossings
-from .._mesh.search.location import Located, locate
+from .._mesh.search.location import Located
 from .._support import Array, Indices, InputError
 from .._support.parallel import shared_errors, total
-from .evaluation import AnyFields, displacements
+from .atlas import Atlas
+from .evaluation import AnyFields, Fields
 from .samples import FIELDS, Samples, coordinates
+from .search import Search
+
+if TYPE_CHECKING:
+    from .lattices import LatticeFields
 
 _MOST_PER_CELL = 10_000
 _text = partial(place, digits=12)
 
 
-def check_points(domain: Domain, points: ArrayLike) -> Array:
-    """The points as rows. Raises an InputError unless all lie in the body."""
-    _locate_all(domain, x := _as_points(domain, points))
-    return x
+class Sites(NamedTuple):
+    """Points, and their weights if only the mean over them is wanted."""
+
+    points: Array
+    weights: Array | None = None
+
+    @property
+    def shown(self) -> Array:
+        """The points, or the centroid that stands for their mean."""
+        return self.points if self.weights is None else self.weights[None] @ self.points
 
 
-def sample_points(fields: AnyFields, points: ArrayLike) -> Samples:
-    """The fields at points of shape (n, dim), or at one point."""
-    x = _as_points(fields.domain, points)
-    located = _locate_all(fields.domain, x)
-    return _collect(fields, x, located.which, located.cells, located.X)
+def check_points(atlas: Atlas, points: ArrayLike) -> tuple[Array, int]:
+    """The points as rows, and how many lie in holes of a lattice. Raises an InputError if any lie outside."""
+    located = _locate_all(atlas, x := _as_points(atlas.domain, points))
+    return x, int(np.count_nonzero(~located.found))
 
 
-def sample_displacements(spaces: Spaces, vectors: Array, points: ArrayLike) -> Array:
+def sample_points(fields: AnyFields, points: ArrayLike | Sites) -> Samples:
+    """The fields at points of shape (n, dim), or at one point. In the holes of a lattice they are NaN."""
+    x, weights = _as_sites(fields.domain, points)
+    located = _locate_all(fields.atlas, x)
+    samples = _collect(fields, x, located.which, located.cells, located.X)
+    if weights is None:
+        return samples
+    return Samples(**{name: np.tensordot(weights[None], each, 1) for name, each in vars(samples).items()})
+
+
+def sample_displacements(
+    fields: "Fields | LatticeFields", vectors: Array, points: ArrayLike | Sites
+) -> Array:
     """u of each of some vectors at the same points, (vectors, points, dim)."""
-    x = _as_points(spaces.domain, points)
-    located, values = _locate_all(spaces.domain, x), np.zeros((len(vectors), len(x), spaces.components))
-    for row, vector in zip(values, vectors, strict=True):
-        row[located.which] = displacements(spaces, vector, located.cells, located.X)
-    return total(spaces.comm, values)
+    x, weights = _as_sites(fields.domain, points)
+    which, cells, X, found, _ = _locate_all(fields.atlas, x)
+    if weights is not None:
+        return total(fields.spaces.comm, fields.displacements(vectors, cells, X, weights[which]))
+    values = np.zeros((len(vectors), len(x), fields.spaces.components))
+    values[:, which], values[:, ~found] = fields.displacements(vectors, cells, X), np.nan
+    return total(fields.spaces.comm, values)
 
 
 def sample_line(fields: AnyFields, start: ArrayLike, end: ArrayLike, per_cell: int) -> Samples:
@@ -57,11 +81,11 @@ def sample_line(fields: AnyFields, start: ArrayLike, end: ArrayLike, per_cell: i
     if len(a) != 1 or len(b) != 1:
         raise InputError("A line needs one point for its start and one for its end.")
     a, b = a[0], b[0]
-    shapes = Cells(body_of(domain))
+    shapes = Search(fields.atlas)
     if np.linalg.norm(b - a) <= shapes.rounding:
         raise InputError(f"The line starts and ends at the same point, {_text(a)}.")
 
-    breaks, cells, found = _stretches(shapes, a, b)
+    breaks, cells, found = _stretches(domain.mesh.comm, shapes, a, b)
     if not found.any():
         raise InputError(f"The line from {_text(a)} to {_text(b)} misses the body, {_extent(domain)}.")
     # Each stretch gets a row of fractions. A gap keeps one of them, or none at an end of the line.
@@ -77,12 +101,11 @@ def sample_line(fields: AnyFields, start: ArrayLike, end: ArrayLike, per_cell: i
     return _collect(fields, points, which[reached], cells[which[reached]], X[reached])
 
 
-def _stretches(shapes: Cells, start: Array, end: Array) -> tuple[Array, Indices, np.ndarray]:
+def _stretches(comm: MPI.Comm, shapes: Search, start: Array, end: Array) -> tuple[Array, Indices, np.ndarray]:
     """Cut a line where its cell changes. Returns the cuts, the local cells or -1, and what is in the body."""
-    comm = shapes.mesh.comm
-    breaks = crossings(shapes, start, end)
+    breaks = shapes.crossings(start, end)
     with_middles = np.interp(np.arange(2 * len(breaks) - 1) / 2, np.arange(len(breaks)), breaks)
-    located = locate(shapes, start + with_middles[:, None] * (end - start))
+    located = shapes.locate(start + with_middles[:, None] * (end - start))[0]
     cells = np.full(len(with_middles), -1)
     cells[located.which] = located.cells
     # The middle decides the cell. The ends must be in the body too, or the line only brushes past it.
@@ -115,9 +138,16 @@ def _as_points(domain: Domain, points: ArrayLike) -> Array:
     return x
 
 
-def _locate_all(domain: Domain, points: Array) -> Located:
-    located = locate(Cells(body_of(domain)), points)
-    outside = points[~located.found]
+def _as_sites(domain: Domain, points: ArrayLike | Sites) -> Sites:
+    return points if isinstance(points, Sites) else Sites(_as_points(domain, points))
+
+
+def _locate_all(atlas: Atlas, points: Array) -> Located:
+    domain, (located, in_holes) = atlas.domain, Search(atlas).locate(points)
+    if len(points) and in_holes.all():
+        others = f" So do the other {len(points) - 1}." * (len(points) > 1)
+        raise InputError(f"The point {_text(points[0])} lies in a hole of a lattice.{others}")
+    outside = points[~located.found & ~in_holes]
     if len(outside):
         others = f" So do {len(outside) - 1} more of the {len(points)} points." if len(outside) > 1 else ""
         raise InputError(f"The point {_text(outside[0])} lies outside the body, {_extent(domain)}.{others}")
@@ -128,7 +158,7 @@ def _collect(fields: AnyFields, points: Array, which: Indices, cells: Indices, X
     """Evaluate this rank's share of the points and give every rank all of them. The rest are NaN."""
     comm = fields.domain.mesh.comm
     with shared_errors(comm):
-        local = fields.evaluate(cells.astype(np.int32), X[:, None])
+        local = fields.evaluate(cells, X[:, None])
     rows = np.concatenate(comm.allgather(which))
     values = {}
     for name in FIELDS:

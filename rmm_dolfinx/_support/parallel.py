@@ -66,6 +66,14 @@ def total(comm: MPI.Comm, local: ArrayLike, op: MPI.Op = MPI.SUM) -> NDArray:
     return result
 
 
+def in_shares(comm: MPI.Comm, work: Callable[[NDArray], NDArray], rows: NDArray, batch: int = 128) -> NDArray:
+    """`work` on rows that all ranks hold alike. Each takes a share of them, and all get the whole result."""
+    with shared_errors(comm):
+        own = np.array_split(rows, comm.size)[comm.rank]
+        found = np.concatenate([work(each) for each in np.array_split(own, 1 + len(own) // batch)])
+    return np.concatenate(comm.allgather(found)) if comm.size > 1 else found
+
+
 def anywhere(comm: MPI.Comm, flags: ArrayLike) -> bool:
     """Whether any flag is set on any rank."""
     return comm.allreduce(bool(np.any(flags)), MPI.LOR)

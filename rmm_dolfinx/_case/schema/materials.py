@@ -1,4 +1,4 @@
-"""The kinds of [[material]] and [[solid]]."""
+"""The kinds of [[material]] and [[solid]], and [[lattice]]."""
 
 from typing import Annotated, Any
 
@@ -98,3 +98,10 @@ class GeneralSolid(Solid):
 def solid_type(table: Any) -> type[Table]:
     keys = folded(table)
     return GeneralSolid if "c" in keys else CubicSolid if "mu_star" in keys else IsotropicSolid
+
+
+class Lattice(Entry):
+    file: Annotated[str, Field(min_length=1)]
+    origin: list[Number] | None = None
+    loss: Annotated[Number, Field(ge=0)] | None = None
+    tolerance: Positive | None = None

@@ -6,12 +6,13 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..._solvers.static.solver import METHODS, Method
-from ..values import Count, Matrix, Name, Positive, Table, one_of
+from ..._studies.base.probes import OnFacets
+from ..values import Count, Entry, Matrix, Name, Positive, Table, one_of
 
 MAX_PROBE_POINTS = 100_000
 
 
-class Probe(Table):
+class Probe(Entry):
     name: Name
     points: Annotated[Matrix, Field(min_length=1, max_length=MAX_PROBE_POINTS)] | None = None
     line: Annotated[Matrix, Field(min_length=2, max_length=2)] | None = None
@@ -19,16 +20,18 @@ class Probe(Table):
 
     @model_validator(mode="after")
     def _points_or_line(self) -> Self:
-        if (self.points is None) == (self.line is None):
-            raise ValueError("give either points or line.")
-        if self.points and "count" in self.model_fields_set:
-            raise ValueError("count goes with line, not with points.")
+        if sum(each is not None for each in (self.points, self.line, self.on or self.where)) != 1:
+            raise ValueError("give either points or line, or else on or where for the mean over a face.")
+        if not self.line and "count" in self.model_fields_set:
+            raise ValueError(f"count goes with line, not with {'points' if self.points else 'a face'}.")
         if len({len(point) for point in self.points or self.line or []}) > 1:
             raise ValueError("its points have different numbers of coordinates.")
         return self
 
     def coordinates(self) -> Any:
-        """Return the points, one a row."""
+        """Return the points, one a row, or the facets."""
+        if not (self.points or self.line):
+            return OnFacets(self.selection())
         return np.linspace(self.line[0], self.line[1], self.count) if self.line else np.array(self.points)
 
 
@@ -45,3 +48,4 @@ class Output(Table):
     fields: bool = True
     pictures: bool = True
     fluxes: bool = False
+    window: Annotated[Matrix, Field(min_length=2, max_length=2)] | None = None

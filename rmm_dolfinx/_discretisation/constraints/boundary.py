@@ -47,7 +47,7 @@ class Boundary:
         lattice: Mapping[str, PeriodicFaces] | None = None,
     ) -> None:
         domain = spaces.domain
-        self.has_P, self.supports = has_P, Supports(spaces, of_kind(conditions, Displacement))
+        self.has_P, self.supports = has_P, Supports.of(spaces, of_kind(conditions, Displacement))
         self.coupled = _coupled_facets(spaces, of_kind(conditions, Coupling), has_P)
         self.lattice, self.periodic = lattice, dict(lattice or {})
         for label, pair in of_kind(conditions, Periodic).items():

@@ -33,13 +33,16 @@ class Constraints:
         moving: Those facets on which P follows an unknown u.
         absent: A mask of the dofs of a row that lie in solids alone.
         free: A mask of the dofs that are unknowns.
+        free_u: Of those that are displacements, and so have inertia.
         dofs: The number of dofs that exist, on all ranks.
+        largest: The greatest prescribed value.
     """
 
     def __init__(self, spaces: Spaces, boundary: Boundary, curved: Mask) -> None:
         self._spaces, self.boundary, self.u = spaces, boundary, boundary.ties
         self._cut = spaces.slices[0].stop
         self.P: Ties | None = None
+        self.free_u, self.largest = self.u.free, boundary.supports.largest
         self.free, self.dofs, self.follows_u = self.u.free, spaces.dofs, False
         if spaces.row is None:
             return
@@ -142,6 +145,14 @@ class Constraints:
     def nodal_reactions(self, imbalance: Vector) -> Array:
         """∂Π/∂ū at the owned nodes, given the internal forces less the loads."""
         return self.u.react(self._on_u(imbalance)).reshape(-1, self._spaces.components)
+
+    def resultants(self, imbalance: Vector) -> dict[str, Array]:
+        """For each `Displacement`, the force and then the moment about the origin that it exerts. Collective."""
+        return self.boundary.supports.resultants(self.nodal_reactions(imbalance))
+
+    def work(self, imbalance: Vector) -> float:
+        """This rank's part of the work of the reactions on the prescribed values."""
+        return float((self.nodal_reactions(imbalance) * self.boundary.supports.values).sum())
 
     def _on_u(self, forces: Vector) -> Vector:
         """A coupled boundary also carries moment stress, which works on δP = ∇δu."""

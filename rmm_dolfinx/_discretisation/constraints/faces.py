@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from ..._mesh.domain import Domain, body_of
 from ..._mesh.entities import cell_facets
 from ..._mesh.geometry import map_cells
+from ..._mesh.search.cells import inverse
 from ..._support import Array, Indices, Local
 from ..facets import facet_pairs
 from ..transfers import orientations
@@ -22,13 +23,15 @@ class Face:
         element: The scalar quadratic element on the reference facet.
         points: Its nodes in space, (facets, nodes, dim), vertices first.
         own: Where this rank's facets stand in the rows.
-        cells: Their cells.
+        pairs: Their cells, each with the facet's number in it.
+        cells: The cells alone.
     """
 
     def __init__(self, domain: Domain, facets: Local) -> None:
         self._mesh = mesh = body_of(domain).original or domain.mesh
         cell, dim = mesh.basix_cell(), domain.dim
-        self.cells, self._local = facet_pairs(mesh, facets).T
+        self.pairs = facet_pairs(mesh, facets)
+        self.cells, self._local = self.pairs.T
         counts = mesh.comm.allgather(len(self.cells))
         self.own = slice(sum(counts[: mesh.comm.rank]), sum(counts[: mesh.comm.rank + 1]))
         self._shape = basix.cell.subentity_types(cell)[dim - 1][0]
@@ -132,9 +135,13 @@ class Face:
 
         for _ in range(6):
             miss, *tangents = np.einsum("dfn,fni->dfi", shapes(X), nodes)
-            X = np.clip(
-                X - (np.linalg.pinv(np.stack(tangents, axis=-1)) @ miss[..., None])[..., 0], -0.5, 1.5
+            J = np.stack(tangents, axis=1)
+            X, before = (
+                np.clip(X - (inverse(J @ J.swapaxes(1, 2)) @ J @ miss[..., None])[..., 0], -0.5, 1.5),
+                X,
             )
+            if np.abs(X - before).max(initial=0) < 1e-12:
+                break
         within = np.clip(X, 0, 1)
         if len(corners) == 3:
             within /= np.maximum(within.sum(axis=1, keepdims=True), 1)

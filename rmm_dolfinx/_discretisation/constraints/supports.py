@@ -1,7 +1,8 @@
 """The prescribed displacements, node by node."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 from mpi4py import MPI
 
@@ -33,41 +34,51 @@ class Support:
         label: Its name in messages.
         nodes: The owned nodes of u.
         points: Their coordinates.
+        coupled: The local facets on which it couples that row of P.
         direction: The unit vector along which it prescribes u.
         values: That component at the nodes.
-        coupled: The local facets on which it couples that row of P.
     """
 
     key: str
     label: str
     nodes: Local
     points: Array
-    direction: Array
-    values: Array
     coupled: Local
+    direction: Array = field(default_factory=lambda: np.zeros(0))
+    values: Array = field(default_factory=lambda: np.zeros(0))
 
 
 class Supports:
     """All prescribed displacements. Where entries meet, the later one holds.
 
-    Attributes:
+    Args:
+        spaces: Those of the body.
         components: Those of all entries, in their order.
+        count: The number of this rank's nodes.
+        comm: The ranks that share the nodes.
+
+    Attributes:
         held: The prescribed directions.
         values: At each owned node, the least ū that has the prescribed components.
         largest: The greatest of those on any rank.
         notices: A warning for each pair of entries that disagree.
     """
 
-    def __init__(self, spaces: Spaces, displacements: Mapping[str, Prescription]) -> None:
-        self._spaces, planes, labels = spaces, Planes(spaces.domain), dict[str, str]()
-        self.components: list[Support] = []
+    @classmethod
+    def of(cls, spaces: Spaces, displacements: Mapping[str, Prescription]) -> "Supports":
+        """Those on the nodes of u."""
+        planes, labels, components = Planes(spaces.domain), dict[str, str](), list[Support]()
         for label, displacement in displacements.items():
             with about(label):
                 if (first := labels.setdefault(displacement.name or label, label)) != label:
                     raise InputError(f"{first} has the same name")
-                self.components += _located(spaces, label, displacement, planes)
+                components += _located(spaces, label, displacement, planes)
+        return cls(spaces, components, spaces.u.dofmap.index_map.size_local, spaces.comm)
+
+    def __init__(self, spaces: Spaces, components: list[Support], count: int, comm: MPI.Comm) -> None:
+        self._spaces, self.components, self._comm = spaces, components, comm
         largest = max((np.abs(each.values).max(initial=0) for each in self.components), default=0)
-        self.largest = spaces.comm.allreduce(largest, MPI.MAX)
+        self.largest = comm.allreduce(largest, MPI.MAX)
 
         width = spaces.components
         self._nodes = np.unique(
@@ -76,7 +87,7 @@ class Supports:
         self.held = Held(
             self._nodes[:, None] * width + np.arange(width), np.zeros((len(self._nodes), width, width))
         )
-        self.values = np.zeros((spaces.u.dofmap.index_map.size_local, width))
+        self.values = np.zeros((count, width))
         self.notices = self._settle()
 
     def negligible(self, share: float) -> float:
@@ -98,7 +109,7 @@ class Supports:
                 clashes.append((gaps[node], tuple(support.points[node]), number, later))
             author[at[new.any(axis=1)], axis] = number
         notices = {}
-        for gap, point, *numbers in sorted(self._spaces.comm.allreduce(clashes)):
+        for gap, point, *numbers in sorted(self._comm.allreduce(clashes)):
             earlier, later = (self.components[number].label for number in numbers)
             notices[earlier, later] = Notice(
                 "supports-disagree",
@@ -107,25 +118,28 @@ class Supports:
             )
         return [notices[pair] for pair in sorted(notices)]
 
-    def resultants(self, nodal: Array) -> dict[str, tuple[NDArray, NDArray]]:
-        """Each entry's force, and its moment about the origin, from the forces at the owned nodes.
+    @cached_property
+    def motions(self) -> dict[str, Array]:
+        """For each entry, the rigid motions that it can give the nodes of `held`, (motions, nodes, components).
 
-        Supports along one direction share a common node's force equally.
+        Rotations are about the origin. Supports along one direction share a common node equally.
         """
-        shape, rotations = (self._spaces.dim + 1, self._spaces.components), self._spaces.kinematics.rotations
-        overlaps = np.zeros_like(self.held.projectors)
+        overlaps, kinematics = np.zeros_like(self.held.projectors), self._spaces.kinematics
         for support in self.components:
             overlaps[np.searchsorted(self._nodes, support.nodes)] += np.outer(*[support.direction] * 2)
-        shares = np.einsum("nij,nj->ni", np.linalg.pinv(overlaps, 1e-12, hermitian=True), nodal[self._nodes])
-        sums = {support.key: np.zeros(shape) for support in self.components}
+        shares = np.linalg.pinv(overlaps, 1e-12, hermitian=True)
+        shape = kinematics.components + len(kinematics.rotations), *self.held.at.shape
+        found = {support.key: np.zeros(shape) for support in self.components}
         for support in self.components:
-            forces = shares[np.searchsorted(self._nodes, support.nodes)] @ support.direction
-            sums[support.key] += np.outer([forces.sum(), *(forces @ support.points)], support.direction)
-        totals = total(self._spaces.comm, np.reshape(list(sums.values()), (-1, *shape)))
-        return {
-            key: (each[0], (rotations * each[1:]).sum(axis=(1, 2)))
-            for key, each in zip(sums, totals, strict=True)
-        }
+            at = np.searchsorted(self._nodes, support.nodes)
+            along = np.array(kinematics.rigid_motions(support.points)) @ support.direction
+            found[support.key][:, at] += along[..., None] * (shares[at] @ support.direction)
+        return found
+
+    def resultants(self, nodal: Array) -> dict[str, Array]:
+        """Each entry's force, and then its moment about the origin, from the forces at the owned nodes."""
+        works = [(each * nodal[self._nodes]).sum(axis=(1, 2)) for each in self.motions.values()]
+        return dict(zip(self.motions, total(self._comm, works), strict=True))
 
 
 def extend(projectors: Array, at: NDArray[np.integer], direction: Array) -> NDArray:
@@ -142,34 +156,47 @@ def extend(projectors: Array, at: NDArray[np.integer], direction: Array) -> NDAr
     return dual
 
 
-def _located(spaces: Spaces, label: str, displacement: Prescription, planes: Planes) -> Iterator[Support]:
-    key, domain, on = displacement.name or label, spaces.domain, displacement.on
+def directed(
+    spaces: Spaces, displacement: Prescription, normal: Array | None = None
+) -> list[tuple[Array, Value]]:
+    """The values of an entry, each with a direction for each of its components. `un` needs the normal."""
+    if "n" in displacement.components:
+        assert normal is not None
+        return [(normal[None] @ spaces.kinematics.projection, displacement.components["n"])]
+    units = dict(zip(spaces.kinematics.axes, np.eye(spaces.components), strict=True))
+    if displacement.components.keys() - units.keys():
+        raise InputError("uz is given, but the mesh is 2D")
+    if displacement.value:
+        displacement.value.check(spaces.components)
+        return [(np.eye(spaces.components), displacement.value)]
+    return [(units[int(axis)][None], value) for axis, value in displacement.components.items()]
 
-    def located(entities: Local, values: Iterable[tuple[NDArray, Value]]) -> Iterator[Support]:
-        """Each value has a component for each of its directions."""
+
+def at_nodes(spaces: Spaces, place: Support, values: Iterable[tuple[Array, Value]]) -> Iterator[Support]:
+    """Copies of a support for each direction of some values. Collective."""
+    for directions, value in values:
+        with shared_errors(spaces.comm):
+            found = value.at(place.points, spaces.components).reshape(len(place.points), len(directions))
+        for direction, along in zip(directions, found.T, strict=True):
+            yield replace(place, direction=direction, values=along)
+
+
+def _located(spaces: Spaces, label: str, displacement: Prescription, planes: Planes) -> Iterator[Support]:
+    domain, on = spaces.domain, displacement.on
+
+    def located(entities: Local, values: Iterable[tuple[Array, Value]]) -> Iterator[Support]:
         nodes = own_nodes(spaces.u, entities, None if displacement.at is None else 0)
-        points, coupled = spaces.points(nodes), entities if displacement.coupled else entities[:0]
-        for directions, value in values:
-            with shared_errors(spaces.comm):
-                found = value.at(points, spaces.components).reshape(len(points), len(directions))
-            for direction, along in zip(directions, found.T, strict=True):
-                yield Support(key, label, nodes, points, direction, along, coupled)
+        coupled = entities if displacement.coupled else entities[:0]
+        place = Support(displacement.name or label, label, nodes, spaces.points(nodes), coupled)
+        return at_nodes(spaces, place, values)
 
     if "n" in displacement.components:
         # Each item of a list may be a plane of its own, at any angle to the others.
         for item in on if isinstance(on, list | tuple) and on else [on]:
             for facets, normal in planes.of(require_boundary(domain, domain.facets(item), "un")):
-                yield from located(
-                    facets, [(normal[None] @ spaces.kinematics.projection, displacement.components["n"])]
-                )
+                yield from located(facets, directed(spaces, displacement, normal))
         return
-    units = dict(zip(spaces.kinematics.axes, np.eye(spaces.components), strict=True))
-    if displacement.components.keys() - units.keys():
-        raise InputError("uz is given, but the mesh is 2D")
-    values = [(units[int(axis)][None], value) for axis, value in displacement.components.items()]
-    if displacement.value:
-        displacement.value.check(spaces.components)
-        values = [(np.eye(spaces.components), displacement.value)]
+    values = directed(spaces, displacement)
     yield from located(
         domain.facets(on) if displacement.at is None else spaces.body.vertex(displacement.at), values
     )

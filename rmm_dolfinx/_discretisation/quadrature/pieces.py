@@ -19,12 +19,14 @@ class Entities:
     Attributes:
         cells: The cell of each.
         frames: In that cell's reference coordinates, its origin and then its edges, (n, 1 + k, dim).
+        offsets: How far each is moved from there, if any is.
     """
 
     mesh: dolfinx.mesh.Mesh
     shape: basix.CellType
     cells: Local
     frames: Array
+    offsets: Array | None = None
 
     @classmethod
     def of_cells(cls, mesh: dolfinx.mesh.Mesh, cells: Local) -> Self:
@@ -50,7 +52,16 @@ class Entities:
     def points(self, which: Indices, X: Array) -> Array:
         """The points (n, q, dim) of some of them, from their own reference coordinates (n, q, k)."""
         frames = self.frames[which]
-        return map_cells(self.mesh, self.cells[which], frames[:, :1] + X @ frames[:, 1:])[0]
+        x = map_cells(self.mesh, self.cells[which], frames[:, :1] + X @ frames[:, 1:])[0]
+        return x if self.offsets is None else x + self.offsets[which, None]
+
+    def quadrature(self, X: Array, weights: Array) -> tuple[Array, Array]:
+        """The points (n, q, dim) and the weights (n, q) that a rule has on each."""
+        edges = self.frames[:, 1:]
+        x, J = map_cells(self.mesh, self.cells, self.frames[:, :1] + X @ edges)
+        tangents = J @ edges[:, None].swapaxes(2, 3)
+        sizes = np.sqrt(np.abs(np.linalg.det(tangents.swapaxes(2, 3) @ tangents)))
+        return x if self.offsets is None else x + self.offsets[:, None], weights * sizes
 
 
 @dataclass(frozen=True)

@@ -45,12 +45,11 @@ def fitted_lattice(
     else:
         edges = np.diag(np.ptp(body.bounds, axis=0)) if own is None else own.copy()
     inverse = np.linalg.inv(edges)
-    origin = None if own is None or np.abs(own @ inverse - np.eye(dim)).max() > _EXACT / 10 else body.corner
-    known = origin is not None
-    fractions = (mesh.geometry.x[:, :dim] - (body.bounds[0] if origin is None else origin)) @ inverse
-    low, high = geometry.extent(mesh.comm, fractions)
-    spans = high - low
-    levels = np.array([0 * low, 0 * low + 1]) if known else (low + high + np.array([[-1], [1]])) / 2
+    known, fractions = (
+        _knows_corner(body, edges),
+        (mesh.geometry.x[:, :dim] - corner_of(body, edges)) @ inverse,
+    )
+    spans, levels = np.ptp(geometry.extent(mesh.comm, fractions), axis=0), np.array([0, 1])
 
     boundary = body.boundary
     nodes = _facet_nodes(mesh)[boundary]
@@ -60,7 +59,7 @@ def fitted_lattice(
         across = fractions[nodes, axis]
         # A tiny facet that ends on the face is near it too, but not parallel to it.
         parallel = np.ptp(across, axis=1) < 0.1 * widths * np.linalg.norm(inverse[:, axis])
-        near = np.abs(across - levels[:, axis, None, None]).max(axis=2) < (_EXACT if known else _TYPED)
+        near = np.abs(across - levels[:, None, None]).max(axis=2) < (_EXACT if known else _TYPED)
         faces.append((boundary[parallel & near[0]], boundary[parallel & near[1]]))
     if known:
         return edges, faces, []
@@ -70,6 +69,20 @@ def fitted_lattice(
         faces,
         _require_fit(edges, spans, met | ~np.asarray(needed), lattice is None and own is None),
     )
+
+
+def corner_of(body: Body, edges: Array) -> Array:
+    """Where the parallelepiped starts. Unless the body knows that, it lies in its middle. Collective."""
+    if body.corner is not None and _knows_corner(body, edges):
+        return body.corner
+    fractions = (body.mesh.geometry.x[:, : body.dim] - body.bounds[0]) @ np.linalg.inv(edges)
+    return body.bounds[0] + (geometry.extent(body.mesh.comm, fractions).sum(axis=0) - 1) / 2 @ edges
+
+
+def _knows_corner(body: Body, edges: Array) -> bool:
+    if body.lattice is None or body.corner is None:
+        return False
+    return bool(np.abs(body.lattice @ np.linalg.inv(edges) - np.eye(body.dim)).max() <= _EXACT / 10)
 
 
 def _require_fit(edges: Array, spans: Array, met: Mask, guessed: bool) -> list[Notice]:

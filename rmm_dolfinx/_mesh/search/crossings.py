@@ -13,10 +13,14 @@ def crossings(shapes: Cells, start: Array, end: Array) -> Array:
     """
     length = np.linalg.norm(end - start)
     local = _on_facets(shapes, _cells_in_the_way(shapes, start, end), start, (end - start) / length)
-    fractions = np.sort(np.concatenate(shapes.mesh.comm.allgather(local))) / length
     # Neighbours find the same crossing, each with its own rounding, which a shallow angle magnifies.
     same = 100 * shapes.rounding / length
-    fractions = fractions[(fractions > same) & (fractions < 1 - same)]
+    return distinct(np.concatenate(shapes.mesh.comm.allgather(local)) / length, float(same))
+
+
+def distinct(fractions: Array, same: float) -> Array:
+    """0, then one of each run of fractions that are this near to each other, and then 1."""
+    fractions = np.sort(fractions[(fractions > same) & (fractions < 1 - same)])
     groups = np.append(np.flatnonzero(np.diff(fractions, prepend=0) > same), len(fractions))
     return np.concatenate([[0], fractions[(groups[:-1] + groups[1:]) // 2], [1]])
 

@@ -13,7 +13,7 @@ from .cells import Cells
 
 # A point that several cells share belongs to the one that a small step in this direction enters. No usual
 # facet is parallel to it, so all points of a flat interface fall on the same side.
-_STEP = np.array([1, 0.61, 0.37])
+STEP = np.array([1, 0.61, 0.37])
 # Where the step enters none or runs along a facet, the cell furthest in this direction wins.
 _TIE_BREAK = np.array([0.2913, 1, 0.5377])
 _POINTS_AT_ONCE = 4096
@@ -37,11 +37,15 @@ class Located(NamedTuple):
     inside: Mask
 
 
-def locate(shapes: Cells, points: Array) -> Located:
-    """Give each point in the body to exactly one cell on one rank. All ranks pass the same points."""
+def locate(shapes: Cells, points: Array, among: Mask | None = None) -> Located:
+    """Give each point in the body to exactly one cell on one rank. All ranks pass the same points.
+
+    `among` is a mask of the local cells to look in.
+    """
     comm = shapes.mesh.comm
     lowest, highest = points.min(axis=0, initial=np.inf), points.max(axis=0, initial=-np.inf)
     nearby = np.flatnonzero(((shapes.low <= highest) & (shapes.high >= lowest)).all(axis=1))
+    nearby = nearby if among is None else nearby[among[nearby]]
     tree = BoxTree(shapes.low[nearby], shapes.high[nearby])
     normals, offsets = shapes.walls(nearby)
     batches = []
@@ -73,7 +77,7 @@ def _candidates(shapes: Cells, points: Array, which: Indices, cells: Indices) ->
     distance = beyond.max(axis=1, initial=0)
 
     # Zero for the cell that the step enters, and positive where a facet through the point is in its way.
-    leaving = np.maximum(normals @ _STEP[:dim], 0)
+    leaving = np.maximum(normals @ STEP[:dim], 0)
     resistance = np.sum(leaving, axis=1, where=beyond >= -shapes.rounding)
     resistance -= 1e-4 * (shapes.centres[cells] - points[which]) @ _TIE_BREAK[:dim] / shapes.sizes[cells]
     keep = distance <= shapes.allowance[cells]

@@ -22,6 +22,10 @@ class Matter:
         return float(moduli_of(self, dimensions_of(self)[0]).loss)
 
 
+class Cellular(Matter):
+    """Real unit cells, which the mesh does not discretise. Its moduli only give the scales of the body."""
+
+
 def with_moduli[M: Matter](matter: M, build: Callable[[int], Moduli], meant: int = 2) -> M:
     """Give new matter its moduli. If it has none in any dimension, raise the error of that `meant`."""
     found: dict[int, Moduli | str] = {}

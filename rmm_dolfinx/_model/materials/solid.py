@@ -103,6 +103,13 @@ class Solid(Matter):
         return with_moduli(self, lambda dim: defaults(dim).but(C_e=_reduced(matrix, plane, dim), **numbers))
 
 
+def stress_across(solid: Solid) -> Matrix:
+    """In 2D, σ33 is this times the Voigt stress. It is 0 in plane stress, and where C is that of the plane."""
+    if solid._plane == "stress" or len(C := solid._given) == 3:
+        return np.zeros(3)
+    return np.linalg.solve(C[np.ix_(_IN_PLANE, _IN_PLANE)], C[2, _IN_PLANE])
+
+
 def _reduced(C: Matrix, plane: Plane, dim: int) -> Matrix:
     if dim == 3 and len(C) == 3:
         raise InputError("C is 3 × 3, but in 3D it must be 6 × 6")

@@ -33,6 +33,7 @@ class Report:
     pictures: bool
     fluxes: bool = False
     probes: Mapping[str, Any] | None = None
+    window: ArrayLike | None = None
 
     summary: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -7,13 +7,17 @@ import basix
 import dolfinx
 import numpy as np
 
+from ..._fields.atlas import Chart
 from ..._fields.evaluation import AnyFields
-from ..._fields.samples import FIELDS, components, entries
+from ..._fields.samples import SCALARS, TENSORS, components, entries
+from ..._linalg.memory import require_memory
 from ..._mesh.domain import Domain
-from ..._mesh.geometry import map_cells, owned_cells
-from ..._support import Array, Local
+from ..._mesh.geometry import map_cells
+from ..._support import Array
 from ..._support.parallel import shared_errors
 
+# By dimension, the most cells of lattices that a file has unasked, and about the bytes that it takes for one.
+MOST_CELLS, _BYTES = {2: 60_000, 3: 25_000}, {2: 6000, 3: 20_000}
 # VTK's number for each kind of cell, and its nodes in VTK's order, as twice their reference coordinates.
 _CELLS = {
     "triangle": (22, "00 20 02  10 11 01"),
@@ -47,23 +51,25 @@ class _Array(NamedTuple):
 
 
 def write_fields(directory: Path, fields: AnyFields, stem: str = "fields") -> list[str]:
-    """Write a piece for each rank that has cells, and the index `stem`.pvtu. Returns the files' names."""
-    comm = fields.domain.mesh.comm
-    cells = owned_cells(fields.domain.mesh)
-    pieces = {rank: f"{stem}-{rank}.vtu" for rank, count in enumerate(comm.allgather(len(cells))) if count}
+    """Write pieces for the ranks that have cells, and the index `stem`.pvtu. Returns the files' names."""
+    comm, charts = fields.domain.mesh.comm, list(fields.atlas.charts())
+    counts = np.transpose(comm.allgather([len(each.cells) for each in charts]))
+    require_memory(comm, "The fields of the window", _BYTES[fields.domain.dim] * float(counts[1:].sum()))
+    pieces = {number: f"{stem}-{number}.vtu" for number in np.flatnonzero(counts).tolist()}
     with shared_errors(comm):
-        sections = _sections(fields, cells)
-        if comm.rank in pieces:
-            _write_piece(directory / pieces[comm.rank], sections)
+        for number, chart in enumerate(charts):
+            sections = _sections(fields, chart)
+            if (own := number * comm.size + comm.rank) in pieces:
+                _write_piece(directory / pieces[own], sections)
         if comm.rank == 0:
             _write_index(directory / f"{stem}.pvtu", sections, list(pieces.values()))
     return [f"{stem}.pvtu", *pieces.values()]
 
 
-def _sections(fields: AnyFields, cells: Local) -> dict[str, list[_Array]]:
-    domain, dim = fields.domain, fields.domain.dim
-    vtk_type, X = _reference_cell(domain, fields.spaces.element.order)
-    samples = fields.evaluate(cells, X)
+def _sections(fields: AnyFields, chart: Chart) -> dict[str, list[_Array]]:
+    domain, dim, cells = chart.spaces.domain, fields.domain.dim, chart.originals
+    vtk_type, X = _reference_cell(domain, chart.spaces.element.order)
+    samples = fields.evaluate(chart.cells, X)
 
     # DOLFINx's cells come in either orientation, and VTK gives an inverted one a negative volume.
     inverted = np.linalg.det(map_cells(domain.mesh, cells, X.mean(axis=0, keepdims=True))[1][:, 0]) < 0
@@ -74,7 +80,7 @@ def _sections(fields: AnyFields, cells: Local) -> dict[str, list[_Array]]:
     def in_space(vectors: np.ndarray) -> np.ndarray:
         return np.pad(vectors, ((0, 0), (0, 3 - dim)))
 
-    tensors = [_Array(name, entries(samples, name), tuple(components(name, dim))) for name in FIELDS[1:-1]]
+    tensors = [_Array(name, entries(samples, name), tuple(components(name, dim))) for name in TENSORS[1:]]
     arrays = [_Array("u", in_space(samples.u)), *tensors]
     if np.iscomplexobj(samples.u):
         arrays = [
@@ -83,8 +89,8 @@ def _sections(fields: AnyFields, cells: Local) -> dict[str, list[_Array]]:
             for part in ("real", "imag")
         ]
     return {
-        "PointData": [*arrays, _Array("W", samples.W)],
-        "CellData": [_Array("material", fields.regions.index[cells].astype("<i4") + 1)],
+        "PointData": [*arrays, *(_Array(name, getattr(samples, name)) for name in SCALARS)],
+        "CellData": [_Array("material", chart.regions.astype("<i4") + 1)],
         "Points": [_Array("points", in_space(samples.points))],
         "Cells": [
             _Array("connectivity", connectivity.ravel()),

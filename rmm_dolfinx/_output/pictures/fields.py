@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,9 @@ from .panels import View, arrange, draw_panel, page_layout
 from .quantities import Quantity, quantity
 from .rendering import colouring, drawing
 from .surface import PIECES, Surface, surface
+
+# The most cells of lattices that are drawn unasked.
+_MOST_CELLS = 500_000
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ def plot_field(
     edges: bool = False,
     title: str | None = None,
     columns: int | None = None,
+    window: ArrayLike | None = None,
 ) -> bool:
     """Draw fields unsmoothed, in 3D on the body's surface. Without OpenGL, warn and return False.
 
@@ -55,7 +59,9 @@ def plot_field(
         edges: Whether to draw the edges of the cells.
         title: A line above the panels.
         columns: The number of panels in a row.
+        window: Two opposite corners of a box to draw alone.
     """
+    fields = fields.within(window)
     comm, target = fields.domain.mesh.comm, picture_path(path)
     names: list[Any] = list(field) if isinstance(field, list | tuple) else [field]
     if not names:
@@ -73,11 +79,11 @@ def plot_field(
 
 
 def draw_defaults(fields: AnyFields, directory: Path) -> list[str]:
-    """Draw u, P and W into a folder, and return the files' names."""
+    """Draw u, P, W and the von Mises stress into a folder, and return the files' names."""
     dim = fields.domain.dim
     pages = {
         directory / f"{field}.png": [quantity(field + index, dim, False) for index in components(field, dim)]
-        for field in ("u", "P", "W")
+        for field in ("u", "P", "W", "von_mises")
         if field != "P" or not fields.regions.solid.all()
     }
     _draw(fields, pages, _Style(columns=dim, dpi=FOR_SCREEN))
@@ -94,7 +100,9 @@ def _draw(fields: AnyFields, pages: Mapping[Path, list[Quantity]], style: _Style
         norms = [Quantity(panel.field, None, "") for panel in panels]
         return np.column_stack([panel.of(samples) for panel in panels + norms])
 
-    shown = surface(fields, columns, PIECES * style.dpi**2 // FOR_PRINT**2)
+    if (limited := fields.limited(_MOST_CELLS)) is not fields and not style.title:
+        style = replace(style, title="a window around the greatest stress")
+    shown = surface(limited, columns, PIECES * style.dpi**2 // FOR_PRINT**2)
     with drawing(fields.domain.mesh.comm):
         if shown:
             _compose(shown, pages, style)

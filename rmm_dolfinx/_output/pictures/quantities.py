@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._fields.samples import FIELDS, Samples, components, entries
+from ..._fields.samples import FIELDS, TENSORS, Samples, components, entries
 from ..._support import Array, InputError, suggestion
 
 _SYMBOLS = {
@@ -52,8 +52,8 @@ def _key(name: str) -> str:
 
 
 def _known(dim: int, polar: bool) -> dict[str, Quantity]:
-    known = {"W": Quantity("W", 0, "$W$")}
-    for field in FIELDS[:-1]:
+    known = {"W": Quantity("W", 0, "$W$"), "von_mises": Quantity("von_mises", 0, "von Mises stress")}
+    for field in TENSORS:
         symbol = _SYMBOLS.get(field, field)
         for column, index in enumerate(components(field, dim)):
             text = "_" + index.translate(_POLAR) if polar else index

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..._fields.evaluation import AnyFields
 from ..._fields.samples import Samples
@@ -20,32 +21,44 @@ type Shape = tuple[str, Callable[[], AnyFields]]
 
 PER_PAGE = 12
 _PIECES, _DPI = 12_000, 200
+# The most cells of lattices on one page.
+_MOST_CELLS = 1_000_000
 # The greatest displacement is drawn as this share of the body's diagonal.
 _AMPLITUDE = 0.07
 
 
-def draw_shapes(domain: Domain, shapes: Sequence[Shape], stem: str, folder: Path) -> list[str]:
+def draw_shapes(
+    domain: Domain, shapes: Sequence[Shape], stem: str, window: ArrayLike | None, folder: Path
+) -> list[str]:
     """Draw as many pages as it takes, and return their names."""
     starts = range(0, len(shapes), PER_PAGE)
     names = [f"{stem}{f'-{page}' * (page > 1)}.png" for page in range(1, len(starts) + 1)]
     for name, start in zip(names, starts, strict=True):
-        draw_page(domain, shapes[start : start + PER_PAGE], folder / name)
+        draw_page(domain, shapes[start : start + PER_PAGE], folder / name, window)
     return names
 
 
-def draw_page(domain: Domain, shapes: Sequence[Shape], path: Path) -> None:
+def draw_page(domain: Domain, shapes: Sequence[Shape], path: Path, window: ArrayLike | None = None) -> None:
     """Draw each shape displaced by the real part of u, and coloured by the amplitude of u."""
 
     def columns(samples: Samples) -> Array:
         sizes = np.linalg.norm(samples.u, axis=1), np.linalg.norm(np.nan_to_num(samples.P), axis=(1, 2))
         return np.column_stack([samples.u.real, *sizes])
 
-    surfaces = [surface(make(), columns, _PIECES) for _, make in shapes]
+    surfaces, titles = [], []
+    for title, make in shapes:
+        fields = make().within(window)
+        shown = fields if window is not None else fields.overview(_MOST_CELLS // len(shapes))
+        surfaces.append(surface(shown, columns, _PIECES))
+        titles.append(title + "\nmean motion of the unit cells" * (shown is not fields))
     with drawing(domain.mesh.comm):
-        if domain.mesh.comm.rank == 0:
-            _compose(
-                path, [title for title, _ in shapes], list(filter(None, surfaces)), body_of(domain).diameter
+        if drawn := list(filter(None, surfaces)):
+            size = (
+                body_of(domain).diameter
+                if window is None
+                else float(np.linalg.norm(np.ptp(drawn[0].points, axis=0)))
             )
+            _compose(path, titles, drawn, size)
 
 
 def _compose(path: Path, titles: list[str], surfaces: list[Surface], size: float) -> None:

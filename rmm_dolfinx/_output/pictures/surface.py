@@ -6,17 +6,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._fields.atlas import Chart
 from ..._fields.evaluation import AnyFields
 from ..._fields.samples import Samples
-from ..._mesh.domain import Domain
-from ..._mesh.entities import cell_facets
-from ..._mesh.geometry import owned_cells
 from ..._mesh.search.cells import Reference
 from ..._support import Array, Indices
 from ..._support.parallel import shared_errors
 
 # Cells are divided until there are about this many pieces, which is finer than the eye resolves in print.
 PIECES, _MOST_DIVISIONS = 60_000, 16
+_POINTS_AT_ONCE = 200_000
 
 
 class Surface(NamedTuple):
@@ -36,38 +35,39 @@ def surface(
     by_cell: NDArray | None = None,
 ) -> Surface | None:
     """Sample the cells in 2D, or the boundary facets in 3D. Rank 0 gets the result, the others None."""
-    domain = fields.domain
-    comm, reference = domain.mesh.comm, Reference(domain.cell_type)
-    patches = list(_patches(domain, reference))
-    count = comm.allreduce(sum(len(cells) for cells, _ in patches))
+    comm, dim = fields.domain.mesh.comm, fields.domain.dim
+    patches = [patch for chart in fields.atlas.charts() for patch in _patches(chart)]
+    count = comm.allreduce(sum(len(cells) for cells, *_ in patches))
     divisions = int(np.clip(np.sqrt(pieces / count), 2 if count < 2 * pieces else 1, _MOST_DIVISIONS))
-    lattice, triangles, segments = _divided(divisions, reference.is_simplex)
 
     with shared_errors(comm):
-        tables = []
-        for cells, corners in patches:
-            samples = fields.evaluate(cells, corners[0] + lattice @ (corners[1:3] - corners[0]))
-            of_cells = np.zeros(len(cells)) if by_cell is None else by_cell[cells]
-            tables.append(np.column_stack([of_cells.repeat(len(lattice)), samples.points, columns(samples)]))
-    gathered = comm.gather(np.concatenate(tables))
+        parts = []
+        for cells, corners, is_simplex in patches:
+            lattice, *shapes = _divided(divisions, is_simplex)
+            for some in np.array_split(cells, 1 + len(cells) * len(lattice) // _POINTS_AT_ONCE):
+                samples = fields.evaluate(some, corners[0] + lattice @ (corners[1:3] - corners[0]))
+                of_cells = np.zeros(len(some)) if by_cell is None else by_cell[some]
+                table = np.column_stack([of_cells.repeat(len(lattice)), samples.points, columns(samples)])
+                parts.append((table, len(lattice), shapes))
+    gathered = comm.gather(parts)
     if gathered is None:
         return None
-    numbers, points, values = np.hsplit(np.concatenate(gathered), [1, 1 + domain.dim])
-    starts = len(lattice) * np.arange(count)[:, None, None]
-    triangles, segments = (starts + triangles).reshape(-1, 3), (starts + segments).reshape(-1, 2)
-    return Surface(points, values, triangles, segments, numbers[:, 0])
+    parts, first, triangles, segments = [part for some in gathered for part in some], 0, [], []
+    for table, size, shapes in parts:
+        starts = np.arange(first, first := first + len(table), size)[:, None, None]
+        triangles.append((starts + shapes[0]).reshape(-1, 3))
+        segments.append((starts + shapes[1]).reshape(-1, 2))
+    numbers, points, values = np.hsplit(np.concatenate([table for table, *_ in parts]), [1, 1 + dim])
+    return Surface(points, values, np.concatenate(triangles), np.concatenate(segments), numbers[:, 0])
 
 
-def _patches(domain: Domain, reference: Reference) -> Iterator[tuple[np.ndarray, Array]]:
-    """Owned cells, with the corners in the reference cell of the face that they show."""
-    cells = owned_cells(domain.mesh)
-    if domain.dim == 2:
-        yield cells, reference.vertices
-        return
-    outer = domain.facets()
-    facets = cell_facets(domain.mesh)[cells]
-    for shown, corners in zip(np.isin(facets, outer).T, reference.facets, strict=True):
-        yield cells[shown], corners
+def _patches(chart: Chart) -> Iterator[tuple[Indices, Array, bool]]:
+    """Cells, with the corners in the reference cell of the face that they show, and whether it is a triangle."""
+    reference = Reference(chart.spaces.domain.cell_type)
+    if reference.dim == 2:
+        yield chart.cells, reference.vertices, reference.is_simplex
+    for shown, corners in zip(chart.outer.T, reference.facets, strict=False):
+        yield chart.cells[shown], corners, reference.is_simplex
 
 
 def _divided(n: int, is_simplex: bool) -> tuple[Array, Indices, Indices]:

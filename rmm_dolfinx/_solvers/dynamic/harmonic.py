@@ -13,14 +13,12 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._discretisation.material_field import MaterialField
 from ..._discretisation.operators import (
     AffineTerm,
     constrained,
     excitation,
     factors_of,
     operators,
-    stiffness_fields,
 )
 from ..._discretisation.system import System
 from ..._linalg.factor import Factor, Singular
@@ -98,7 +96,7 @@ class Harmonic:
     def solve(self, rising: Sequence[float]) -> Iterator[Amplitudes]:
         """The solution for each of these angular frequencies."""
         self._weights = self._sizes(rising[-1])
-        room = available_memory(self._comm) / (24 * self._system.spaces.dofs)
+        room = available_memory(self._comm) / (24 * self._comm.allreduce(len(self._live)))
         most = int(np.clip(room, 2 * _MOST_STEPS, _MOST_VECTORS))
         self._start()
         for number, omega in enumerate(rising):
@@ -170,15 +168,15 @@ class Harmonic:
 
     def _take_care(self) -> None:
         """Start anew with the energy's own form, which keeps the digits that a matrix rounds away."""
-        for name in self._products.keys() & (fields := stiffness_fields(self._system)).keys():
-            self._products[name] = partial(self._forces, fields[name])
+        for name in self._products.keys() & {"stiffness", "loss"}:
+            self._products[name] = partial(self._forces, name)
         self._is_careful = True
         self._start()
 
-    def _forces(self, field: MaterialField, rows: NDArray) -> NDArray:
+    def _forces(self, name: str, rows: NDArray) -> NDArray:
         if np.iscomplexobj(rows):
-            return self._forces(field, rows.real) + 1j * self._forces(field, rows.imag)
-        found = [self._system.forms.forces(x, field)[self._live] for x in self.on_all_dofs(rows)]
+            return self._forces(name, rows.real) + 1j * self._forces(name, rows.imag)
+        found = [self._system.forces(x, name)[self._live] for x in self.on_all_dofs(rows)]
         return np.reshape(found, rows.shape)
 
     def _change(self, x: Complex, before: Complex) -> float:
@@ -187,9 +185,7 @@ class Harmonic:
 
     def _supplied(self, x: Complex, imbalance: Complex, load: Complex) -> float:
         """The imaginary part of the work of the loads, and of the reactions on the prescribed values."""
-        reactions = self._constraints.nodal_reactions(imbalance.imag)
-        work = (reactions * self._constraints.boundary.supports.values).sum() + (load @ x.conj()).imag
-        return self._comm.allreduce(float(work))
+        return self._comm.allreduce(self._constraints.work(imbalance.imag) + float((load @ x.conj()).imag))
 
     def _next_place(self, omega: float, ahead: Sequence[float]) -> float:
         """A frequency still to come, about as far ahead as the last factorisation has served."""

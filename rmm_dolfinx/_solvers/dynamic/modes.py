@@ -4,7 +4,7 @@ from petsc4py import PETSc
 
 import numpy as np
 
-from ..._discretisation.constraints.null_modes import holds_constants, rigid_motions
+from ..._discretisation.constraints.null_modes import holds_constants
 from ..._discretisation.operators import check_dynamics, constrained, operators, small_eigenvalue
 from ..._discretisation.regions import NEGLIGIBLE
 from ..._discretisation.system import System
@@ -23,12 +23,12 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
     """The rising omega that are nearest to `near`, and their dofs as rows."""
     spaces, constraints = system.spaces, system.constraints
     check_dynamics(system)
-    free, of_u = total(spaces.comm, [constraints.free.sum(), constraints.u.free.sum()]).astype(int).tolist()
+    free, of_u = total(spaces.comm, [constraints.free.sum(), constraints.free_u.sum()]).astype(int).tolist()
     if count > free:
         raise InputError(f"{count} modes were asked for, but this mesh has only {free} free dofs.")
     if not near:
         _refuse_idle_spins(system)
-    require_memory(spaces.comm, f"{count} modes", 64.0 * count * spaces.dofs)
+    require_memory(spaces.comm, f"{count} modes", 64.0 * count * max(spaces.dofs, constraints.dofs))
     log.info("assembly")
     terms = operators(system)
     matrices, heavy = constrained(system, terms)
@@ -38,7 +38,7 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
     log.info(f"finding {count} modes")
     small = small_eigenvalue(system)
     pencil = Pencil(matrices["stiffness"], matrices["mass"], spaces.dim, small, of_u)
-    rigid = heavy + sum(map(len, rigid_motions(spaces, constraints, system.parts)[1]))
+    rigid = heavy + system.rigid_count()
     try:
         values, found = pencil.modes(count, near)
     except Incomplete as error:
@@ -52,7 +52,7 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
         found = nearest(values, found, count, near)[1]
     vectors = np.array([constraints.spread(each) for each in found])
     # The energy's own form takes the strains first, so it keeps the digits that the matrix rounds away.
-    squares = np.array([2 * _energy(system, x) for x in vectors])
+    squares = np.array([2 * max(system.energies(x).sum(), 0.0) for x in vectors])
     order = np.argsort(squares, kind="stable")
     squares, vectors = squares[order], vectors[order]
     zeros = squares[:still]
@@ -98,18 +98,13 @@ def _crowded(system: System) -> str:
     return f"They crowd at the limits of the branches when Lc = 0. {advice[:-1]}, or give Lc > 0."
 
 
-def _energy(system: System, x: Array) -> float:
-    energies = system.forms.energies(x, system.true_field)
-    return max(system.spaces.comm.allreduce(float(energies.sum())), 0.0)
-
-
 def _signed(system: System, vectors: Array) -> Array:
     """Give each mode a sign that does not depend on the ranks."""
-    spaces = system.spaces
-    places = (spaces.nodes - spaces.domain.bounds[0]) / spaces.body.diameter
-    weights = np.exp(places @ [1.1, 0.7, 0.4][: spaces.dim])[:, None] * [1, 0.6, 0.3][: spaces.components]
-    signs = np.where(total(spaces.comm, vectors[:, : weights.size] @ weights.ravel()) < 0, -1, 1)
-    return signs[:, None] * vectors
+    spaces, sums = system.spaces, []
+    for points, u in map(system.displacements, vectors):
+        places = (points - spaces.domain.bounds[0]) / spaces.body.diameter
+        sums.append(np.exp(places @ [1.1, 0.7, 0.4][: spaces.dim]) @ u @ [1, 0.6, 0.3][: spaces.components])
+    return np.where(total(spaces.comm, sums) < 0, -1, 1)[:, None] * vectors
 
 
 def _refuse_idle_spins(system: System) -> None:

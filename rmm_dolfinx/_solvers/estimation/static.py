@@ -84,11 +84,10 @@ def _loaded_pin(system: System, state: State, error: float) -> str:
     }
     if not pins:
         return ""
-    supports, spaces = system.constraints.boundary.supports, system.spaces
-    forces = supports.resultants(system.constraints.nodal_reactions(state.imbalance))
+    spaces, forces = system.spaces, system.constraints.resultants(state.imbalance)
     modulus = system.regions.sym_moduli[:, 0].max() * spaces.body.diameter ** (spaces.dim - 2)
     for key, label in pins.items():
-        if (forces[key][0] ** 2).sum() / modulus > error:
+        if (forces[key][: spaces.components] ** 2).sum() / modulus > error:
             return f"the solution is too singular to be estimated, since {label} carries a force at a point"
     return ""
 

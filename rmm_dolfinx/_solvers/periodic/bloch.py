@@ -25,11 +25,11 @@ from ..._linalg.factor import Factor
 from ..._linalg.memory import collect_garbage, dispensable, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
 from ..._linalg.sparse import combination, diagonal, products
+from ..._linalg.substructure import Substructure
 from ..._model.waves.zone import at_rest
 from ..._support import Array, Complex, InputError, Mask, SolverError, log
 from ..._support.parallel import shared_errors, total
 from .phases import Phases
-from .substructure import Substructure
 
 # The rising eigenvalues at one wave vector, and as rows the coefficients of each basis vector.
 type Pairs = tuple[Array, Complex]

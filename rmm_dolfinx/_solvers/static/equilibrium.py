@@ -62,7 +62,7 @@ def _corrected(system: System, solver: Solver, start: State | None) -> State:
     for step in range(_MOST_STEPS):
         imbalance = system.forces(x) - system.load
         for multiplier, field in zip(multipliers, fields, strict=True):
-            imbalance += system.forms.forces(multiplier, field)
+            imbalance[: system.spaces.size] += system.forms.forces(multiplier, field)
         right = -system.constraints.reduce(imbalance)
         # An error in the energy norm is one in the moment stress that many times larger.
         tolerance = solver.inverse.tolerance / max(1, system.lengths.reach)

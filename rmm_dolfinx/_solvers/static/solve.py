@@ -7,7 +7,6 @@ from ..._discretisation.system import System
 from ..._linalg.krylov import Options
 from ..._model.energy import PARTS
 from ..._support import Notice, phase
-from ..._support.parallel import total
 from .equilibrium import State, equilibrium
 from .solver import Method, Solver
 
@@ -40,12 +39,14 @@ def solve(system: System, method: Method = "auto", options: Options | None = Non
 
 def energy_parts(system: System, state: State) -> dict[str, float]:
     """The integrals of the four terms of W."""
-    energies = system.forms.energies(state.x, system.true_field)
-    curvature = energies[:, PARTS.index("curvature")]
-    for group, multiplier in zip(system.lengths.multipliers, state.multipliers, strict=True):
-        held = system.forms.energies(state.x + multiplier, system.field)[:, PARTS.index("curvature")]
-        curvature[group.cells] = group.share * held[group.cells]
-    return dict(zip(PARTS, total(system.spaces.comm, energies.sum(axis=0)).tolist(), strict=True))
+    parts, column = dict(zip(PARTS, system.energies(state.x).tolist(), strict=True)), PARTS.index("curvature")
+    if system.lengths.multipliers:
+        curvature = system.forms.energies(state.x, system.true_field)[:, column]
+        for group, multiplier in zip(system.lengths.multipliers, state.multipliers, strict=True):
+            held = system.forms.energies(state.x + multiplier, system.field)[:, column]
+            curvature[group.cells] = group.share * held[group.cells]
+        parts["curvature"] = system.spaces.comm.allreduce(float(curvature.sum()))
+    return parts
 
 
 def potential(system: System, state: State, energy: float) -> float:

@@ -78,6 +78,7 @@ class Solver:
     def prepare(self, system: System) -> None:
         """Set up for this system."""
         system.check_loads()
+        self._direct |= bool(system.regions.lattice.any())
         if self._chooses and not self._direct and self._inverse is None:
             self._direct = _iterates_badly(system)
         if isinstance(self._inverse, Iterative) and not self._direct:

@@ -1,3 +1,3 @@
 """What the studies share."""
 
-FILES = ("fields.pvtu", "u.png", "P.png", "W.png", "error.png")
+FILES = ("fields.pvtu", "u.png", "P.png", "W.png", "von_mises.png", "error.png")

@@ -1,36 +1,65 @@
-"""Named sets of points at which a result is tabulated."""
+"""Named sets of points, and faces, at which a result is tabulated."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from ..._fields.evaluation import Fields
+from ..._fields.atlas import Atlas
+from ..._fields.evaluation import AnyFields
+from ..._fields.means import mean_over
 from ..._fields.samples import Samples
-from ..._fields.sampling import check_points, sample_points
-from ..._mesh.domain import Domain
-from ..._support import Array, InputError, about
+from ..._fields.sampling import Sites, check_points, sample_points
+from ..._mesh.selection import Selection, Where
+from ..._support import InputError, Notice, about
+from ..._support.parallel import warn
 
-type Probes = Mapping[str, ArrayLike | Samples]
+type Probes = Mapping[str, ArrayLike | Selection | Samples]
 
 
-def check_probes(domain: Domain, probes: Probes | None) -> dict[str, Array]:
-    """Raise now the InputError that `sample_probes` would raise. Returns the points that are no samples."""
+class OnFacets(NamedTuple):
+    """A selection that could be taken for a point, as a list of the numbers of groups could."""
+
+    selection: Any
+
+
+def sites_of(atlas: Atlas, probe: Any) -> Any:
+    """Points stay as they are. A selection of facets becomes the sites of the mean over them."""
+    items = probe if isinstance(probe, list | tuple) and probe else [probe]
+    if isinstance(probe, OnFacets):
+        return mean_over(atlas, probe.selection)
+    if any(isinstance(each, str | Where) or callable(each) for each in items):
+        return mean_over(atlas, probe)
+    return probe
+
+
+def check_probes(atlas: Atlas, probes: Probes | None) -> dict[str, Sites]:
+    """Raise now the InputError that `sample_probes` would raise. Returns the probes that are no samples."""
     checked = {}
-    for name, points in named(probes).items():
-        if not isinstance(points, Samples):
-            with about(f"probe {name!r}"):
-                checked[name] = check_points(domain, points)
+    for name, probe in named(probes).items():
+        with about(f"probe {name!r}"):
+            if isinstance(sites := sites_of(atlas, probe), Sites):
+                checked[name] = sites
+            elif not isinstance(probe, Samples):
+                points, lacking = check_points(atlas, sites)
+                checked[name] = Sites(points)
+                text = (
+                    f"probe {name!r}: {lacking} of its points lie in holes of a lattice, and have no values."
+                )
+                warn(atlas.spaces.comm, [Notice("probe-in-hole", text)] * bool(lacking))
     return checked
 
 
-def sample_probes(fields: Fields, probes: Probes | None) -> dict[str, Samples]:
+def sample_probes(fields: AnyFields, probes: Probes | None) -> dict[str, Samples]:
     """The fields at each probe."""
     sampled = {}
-    for name, points in named(probes).items():
+    for name, probe in named(probes).items():
         with about(f"probe {name!r}"):
-            sampled[name] = points if isinstance(points, Samples) else sample_points(fields, points)
+            sampled[name] = (
+                probe if isinstance(probe, Samples) else sample_points(fields, sites_of(fields.atlas, probe))
+            )
     return sampled
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from mpi4py import MPI
 
+from numpy.typing import ArrayLike
+
 from ..._linalg.memory import collected
 from ..._model.waves.frequencies import TURN
 from ..._output.files.folder import Report, write_file, write_folder
@@ -36,15 +38,23 @@ class Result(ABC):
     _comm: MPI.Comm  # a mesh's own only if the result keeps that mesh alive
     _of_mesh: Sequence[Notice] = ()
 
-    def write(self, directory: PathLike, *, fields: bool = True, pictures: bool = True) -> list[Path]:
+    def write(
+        self,
+        directory: PathLike,
+        *,
+        fields: bool = True,
+        pictures: bool = True,
+        window: ArrayLike | None = None,
+    ) -> list[Path]:
         """Write summary.json and the other result files, and return their paths.
 
         Args:
             directory: The folder, which is made if need be. Earlier results in it are replaced.
             fields: Whether to write the fields for ParaView, if there are any.
             pictures: Whether to draw.
+            window: Two opposite corners of a box, to which the fields and their pictures are confined.
         """
-        return write_results(directory, [self], Report(self._comm, fields, pictures))
+        return write_results(directory, [self], Report(self._comm, fields, pictures, window=window))
 
     @abstractmethod
     def _report(self, report: Report) -> None:

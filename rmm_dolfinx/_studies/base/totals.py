@@ -27,8 +27,8 @@ def size_of(system: System) -> dict[str, object]:
 
 def reactions(system: System, imbalance: Array) -> dict[str, Reaction]:
     """The virtual work of each support in rigid motions."""
-    nodal = system.constraints.nodal_reactions(imbalance)
+    count = system.spaces.components
     return {
-        name: Reaction(force, moment.item() if len(moment) == 1 else moment)
-        for name, (force, moment) in system.constraints.boundary.supports.resultants(nodal).items()
+        name: Reaction(each[:count], each[count:].item() if len(each) == count + 1 else each[count:])
+        for name, each in system.constraints.resultants(imbalance).items()
     }

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 from numpy.typing import ArrayLike
 
@@ -11,14 +11,48 @@ from ..._discretisation.system import System
 from ..._fields import sampling
 from ..._fields.evaluation import AnyFields, Fields
 from ..._fields.samples import Samples
+from ..._mesh.geometry import place
 from ..._model.waves.frequencies import TURN, both, in_words
 from ..._output.files.folder import Report
-from ..._output.files.vtu import write_fields
+from ..._output.files.vtu import MOST_CELLS, write_fields
 from ..._output.pictures.fields import draw_defaults, plot_field
 from ..._output.pictures.shapes import Shape, draw_shapes
-from ..._support import PathLike
+from ..._support import PathLike, Vector, log
 from .result import Printed, Result
 from .totals import size_of
+
+if TYPE_CHECKING:
+    from ..._fields.lattices import LatticeFields
+
+type RealFields = Fields | LatticeFields
+
+
+def fields_of(system: System, x: Vector | None = None, multipliers: Sequence[Vector] = ()) -> RealFields:
+    """Those of some dofs, by default zeros."""
+    if not system.regions.lattice.any():
+        return Fields(system, x, multipliers)
+    # It loads SciPy.
+    from ..._fields.lattices import LatticeFields
+
+    return LatticeFields(cast(Any, system), x, multipliers)
+
+
+def add_fields(report: Report, fields: AnyFields) -> None:
+    """Add the file for ParaView and the default pictures, of the window if there is one."""
+    fields = fields.within(report.window)
+    if report.fields:
+        report.writers.append(partial(write_fields, fields=_for_files(report, fields)))
+    report.drawers.append(partial(draw_defaults, fields))
+
+
+def _for_files(report: Report, fields: AnyFields) -> AnyFields:
+    shown = fields.limited(MOST_CELLS[fields.domain.dim])
+    if shown.atlas.window is not None:
+        report.summary["window"] = shown.atlas.window
+    if shown is not fields:
+        low, high = map(place, shown.atlas.window)  # type: ignore[arg-type]
+        log.info(f"the files for ParaView hold the window from {low} to {high}, around the greatest stress")
+    return shown
 
 
 class FieldResult[F: AnyFields](Result):
@@ -65,8 +99,7 @@ class Wave(FieldResult[AnyFields]):
 
     def _report(self, report: Report) -> None:
         report.summary["wave"] = both(self.omega)
-        report.writers += [partial(write_fields, fields=self._fields)] * report.fields
-        report.drawers.append(partial(draw_defaults, self._fields))
+        add_fields(report, self._fields)
 
     def _printed(self) -> Printed:
         yield in_words(self.omega)
@@ -76,18 +109,30 @@ class ShapesResult(Result):
     """Makes the fields of its vectors when they are asked for, and keeps no matrix of the system."""
 
     def __init__(self, system: System) -> None:
-        self._fields, self._domain = Fields(system), system.spaces.domain
+        self._fields, self._domain = fields_of(system), system.spaces.domain
         self._comm, self._size = self._domain.mesh.comm, size_of(system)
 
     def _add_shapes(self, report: Report, shapes: Sequence[Shape], files: str, pages: str) -> None:
         """Add a file for ParaView for each shape, and pages that show them, with these stems."""
 
+        window = self._fields.within(report.window).atlas.window
+        if shapes and report.fields:
+            # All shapes have the window of the first.
+            window = (
+                _for_files(report, shapes[0][1]().within(window)).atlas.window
+                if self._fields.atlas.lattices or window is not None
+                else None
+            )
+
         def write(folder: Path) -> list[str]:
-            written = (write_fields(folder, make(), f"{files}-{n}") for n, (_, make) in enumerate(shapes, 1))
+            numbered = enumerate(shapes, 1)
+            written = (
+                write_fields(folder, make().within(window), f"{files}-{n}") for n, (_, make) in numbered
+            )
             return [name for names in written for name in names]
 
         report.writers += [write] * report.fields
-        report.drawers.append(partial(draw_shapes, self._domain, shapes, pages))
+        report.drawers.append(partial(draw_shapes, self._domain, shapes, pages, report.window))
 
 
 def titled(name: str, omega: float, make: Callable[[], AnyFields]) -> Shape:

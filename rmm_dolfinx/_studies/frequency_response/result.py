@@ -12,11 +12,14 @@ from numpy.typing import ArrayLike, NDArray
 from ..._diagnostics.waves import gaps_by_material
 from ..._discretisation.system import System
 from ..._fields.evaluation import AnyFields
-from ..._fields.sampling import sample_displacements
+from ..._fields.sampling import Sites, sample_displacements
+from ..._mesh.selection import Selection
 from ..._model.waves.frequencies import both, in_words, one_angular
 from ..._output.files.folder import Report
 from ..._support import Array, Complex, InputError
+from ..base.lattices import LatticeReport, about_lattices, lattice_entries
 from ..base.printing import UNITS, in_both_units, some_rows
+from ..base.probes import sites_of
 from ..base.result import Plotted, Printed, Spectrum
 from ..base.totals import Reaction
 from ..base.wave import ShapesResult, Wave, titled
@@ -34,6 +37,11 @@ class Stretch:
 
     coefficients: Complex
     vectors: Array
+
+    def at(self, number: int) -> Complex:
+        """The dofs at one of the frequencies."""
+        row = self.coefficients[number]
+        return row.real @ self.vectors + 1j * (row.imag @ self.vectors)
 
 
 @dataclass(frozen=True)
@@ -57,6 +65,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         reactions: As in a `Solution`, with the frequencies along a first axis.
         power: The mean power at each frequency: "supplied", "dissipated" by losses, and "absorbed" by faces.
         solver: The number of "factorisations" and "steps", the greatest true "residual", and the "seconds".
+        lattices: For each lattice, its errors and its greatest stress at each frequency.
     """
 
     def __init__(
@@ -65,25 +74,29 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         omega: Array,
         stretches: Sequence[Stretch],
         totals: Totals,
-        probes: Mapping[str, Array],
+        probes: Mapping[str, Sites],
         shown: Sequence[float],
+        lattices: tuple[LatticeReport, ...] = (),
     ) -> None:
+        self.lattices = lattices
         self.omega, self._stretches, self._points, self._shown = omega, stretches, probes, shown
         super().__init__(system)
         self._peak = totals.peak
-        self._prescribed = system.constraints.boundary.supports.largest
+        self._prescribed = system.constraints.largest
         self.reactions, self.power, self.solver = totals.reactions, totals.power, totals.solver
         self.probes = {name: self.u(points) for name, points in probes.items()}
 
     def __repr__(self) -> str:
         return f"<Response at {len(self.omega)} frequencies>"
 
-    def u(self, points: ArrayLike) -> Complex:
-        """The displacement at some points, (frequencies, points, dim)."""
-        spaces = self._fields.spaces
+    def u(self, points: ArrayLike | Selection | Sites) -> Complex:
+        """The displacement at some points, (frequencies, points, dim), or its mean over some facets."""
+        sites = sites_of(self._fields.atlas, points)
         return np.concatenate(
             [
-                np.tensordot(each.coefficients, sample_displacements(spaces, each.vectors, points), axes=1)
+                np.tensordot(
+                    each.coefficients, sample_displacements(self._fields, each.vectors, sites), axes=1
+                )
                 for each in self._stretches
             ]
         )
@@ -102,10 +115,10 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         return number
 
     def _fields_at(self, number: int) -> AnyFields:
-        coefficients, vectors = [
-            (row, each.vectors) for each in self._stretches for row in each.coefficients
-        ][number]
-        return self._fields.of(coefficients.real @ vectors + 1j * (coefficients.imag @ vectors), lossy=True)
+        stretch, row = [(each, row) for each in self._stretches for row in range(len(each.coefficients))][
+            number
+        ]
+        return self._fields.of(stretch.at(row), lossy=True)
 
     def _draw(self, path: Path) -> None:
         sizes = {} if self.probes else {"greatest in the body": self._peak}
@@ -114,7 +127,9 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
             if 1 < squares.shape[1] <= _CURVES:
                 sizes |= {f"{name}, point {n}": np.sqrt(each) for n, each in enumerate(squares.T, 1)}
             elif squares.size:
-                sizes[name + ", root mean square" * (squares.shape[1] > 1)] = np.sqrt(squares.mean(axis=1))
+                sizes[name + ", root mean square" * (squares.shape[1] > 1)] = np.sqrt(
+                    np.nanmean(squares, axis=1)
+                )
         unit = self._prescribed or self._peak.max() or 1.0
         levels = {
             name: 20 * np.log10(np.where(size > FLOOR * self._peak, size / unit, np.nan))
@@ -146,7 +161,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         numbers = [self._number(omega) for omega in self._shown]
         entries = {
             "probes": {
-                name: {"points": self._points[name]} | _parts("u", u) for name, u in self.probes.items()
+                name: {"points": self._points[name].shown} | _parts("u", u) for name, u in self.probes.items()
             },
             "reactions": {
                 name: _parts("force", each.force) | _parts("moment", each.moment)
@@ -157,7 +172,9 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
             "fields": both(self.omega[numbers]),
             "solver": self.solver,
         }
-        report.summary |= self._size | {"response": both(self.omega) | entries}
+        report.summary |= self._size | {
+            "response": both(self.omega) | entries | lattice_entries(self.lattices)
+        }
         report.add_table("response.csv", self._columns())
         report.add_figure("response.png", self._draw)
         shapes = [titled("", self.omega[number], partial(self._fields_at, number)) for number in numbers]
@@ -166,13 +183,14 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
     def _printed(self) -> Printed:
         picked, sizes = some_rows(len(self.omega)), {"greatest |u|": self._peak}
         for name, u in list(self.probes.items())[:3]:
-            sizes[f"greatest |u| at {name[:20]}"] = np.linalg.norm(u, axis=2).max(axis=1)
+            sizes[f"greatest |u| at {name[:20]}"] = np.nanmax(np.linalg.norm(u, axis=2), axis=1)
         rows = [
             (*in_both_units(self.omega[i]), *(f"{each[i]:.6g}" for each in sizes.values())) for i in picked
         ]
         yield [(*UNITS, *sizes), *rows]
         if len(picked) < len(self.omega):
             yield f"These are {len(picked)} of the {len(self.omega)} frequencies."
+        yield from about_lattices(self.lattices, "an energy", self.omega)
 
 
 def _parts(name: str, values: ArrayLike) -> dict[str, Array]:

@@ -1,6 +1,6 @@
 """The response to harmonic displacements and loads."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from mpi4py import MPI
 
@@ -11,6 +11,7 @@ from ..._diagnostics import locking, nodal_locking
 from ..._diagnostics.waves import about_part
 from ..._discretisation.operators import check_dynamics
 from ..._discretisation.system import System
+from ..._fields.sampling import Sites
 from ..._linalg.memory import require_memory
 from ..._linalg.reduced_basis import Basis
 from ..._solvers.dynamic.harmonic import Harmonic
@@ -25,7 +26,7 @@ _POWERS = {"supplied": "supplied", "loss": "dissipated", "absorbing": "absorbed"
 
 
 def harmonic_response(
-    system: System, omega: Array, probes: Mapping[str, Array], shown: Sequence[float]
+    system: System, omega: Array, probes: Mapping[str, Sites], shown: Sequence[float]
 ) -> Outcome[FrequencyResponse]:
     """The response at these rising frequencies."""
     spaces = system.spaces
@@ -33,16 +34,19 @@ def harmonic_response(
     if omega[0] == 0:
         with about("at zero frequency"):
             system.check_held()
-    if not system.constraints.boundary.supports.largest and not anywhere(spaces.comm, system.load):
-        raise InputError("Nothing drives the response: give a load, or a displacement that is not zero.")
-    values = len(omega) * spaces.components * sum(map(len, probes.values()))
+    values = len(omega) * spaces.components * sum(len(each.shown) for each in probes.values())
     require_memory(spaces.comm, "The values at the probes", 200.0 * values * spaces.comm.size)
 
-    stretches, totals = _swept(system, omega)
-    notices = [*about_part(system, np.column_stack([omega, omega]))]
+    if system.regions.lattice.any():
+        from ..lattices.run import in_response
+
+        system, (stretches, totals), lattices, _, notices = in_response(system, omega, _swept, _vectors)
+    else:
+        (stretches, totals), lattices, notices = _swept(system, omega), (), []
+    notices += about_part(system, np.column_stack([omega, omega]))
     notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1])[1].peak, totals.peak[:1])
     notices += _about_locking(system, omega, stretches, totals.peak)
-    return FrequencyResponse(system, omega, stretches, totals, probes, shown), notices
+    return FrequencyResponse(system, omega, stretches, totals, probes, shown, lattices), notices
 
 
 def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks: Array) -> list[Notice]:
@@ -54,12 +58,14 @@ def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks
             better = _swept(system.with_element(system.spaces.element.richer), omega[some])[1].peak
         return float(np.median(np.abs(peaks[some] - better) / np.minimum(peaks[some], better)))
 
-    ends = np.array([stretches[n].coefficients[n] @ stretches[n].vectors for n in (0, -1)])
+    ends = np.array([stretches[n].at(n) for n in (0, -1)])
     return locking.unasked(system, ends.real + ends.imag, error, "amplitudes")
 
 
 def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:
     spaces = system.spaces
+    if not system.constraints.largest and not anywhere(spaces.comm, system.load):
+        raise InputError("Nothing drives the response: give a load, or a displacement that is not zero.")
     solver, stretches, peaks, forces, powers, residual = Harmonic(system), [], [], [], [], 0.0
     basis, rows = None, []
     for found in solver.solve(omega.tolist()):
@@ -68,7 +74,7 @@ def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:
             rows = []
         basis, residual = found.basis, max(residual, found.residual)
         rows.append(found.coefficients)
-        peaks.append(np.linalg.norm(spaces.displacements(found.x), axis=1).max(initial=0))
+        peaks.append(system.greatest_displacement(found.x))
         forces.append([reactions(system, part) for part in (found.imbalance.real, found.imbalance.imag)])
         powers.append(found.power)
     assert basis is not None
@@ -84,6 +90,10 @@ def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:
         {name: np.array([each.get(term, 0.0) for each in powers]) for term, name in _POWERS.items()},
         report | {"seconds": solver.seconds},
     )
+
+
+def _vectors(swept: tuple[list[Stretch], Totals]) -> Iterator[NDArray]:
+    return (each.at(number) for each in swept[0] for number in range(len(each.coefficients)))
 
 
 def _stretch(solver: Harmonic, basis: Basis, rows: list[NDArray]) -> Stretch:

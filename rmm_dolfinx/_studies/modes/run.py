@@ -8,12 +8,14 @@ import numpy as np
 from ..._diagnostics import locking, nodal_locking
 from ..._diagnostics.waves import about_part
 from ..._discretisation.system import System
+from ..._fields.sampling import Sites
 from ..._model.conditions.kinds import Absorbing
 from ..._model.conditions.statement import of_kind
 from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.estimation.modes import mode_errors
 from ..._support import Array, Notice
 from ..base.goal import Goal, attainable
+from ..base.lattices import LatticeReport
 from ..base.refinement import Step, refine_until
 from ..base.result import Outcome
 from .result import Modes
@@ -26,7 +28,7 @@ class _Found(NamedTuple):
 
 
 def modes_of(
-    system: System, count: int, near: float, probes: Mapping[str, Array], goal: Goal | None
+    system: System, count: int, near: float, probes: Mapping[str, Sites], goal: Goal | None
 ) -> Outcome[Modes]:
     """The modes whose omega is nearest to `near`, with their accuracy if there is a goal."""
 
@@ -36,8 +38,15 @@ def modes_of(
     def estimate(found: _Found) -> Step:
         return Step(mode_errors(*found, near), {"omega": found.omega})
 
-    (goal, notices), accuracy = attainable(goal, system.spaces.element), None
-    found = solved(system)
+    lattices: tuple[LatticeReport, ...] = ()
+    if system.regions.lattice.any():
+        from ..lattices.run import in_modes
+
+        system, pairs, lattices, accuracy, notices = in_modes(system, goal, count, near)
+        found, goal = _Found(system, *pairs), None
+    else:
+        (goal, notices), accuracy = attainable(goal, system.spaces.element), None
+        found = solved(system)
     if goal:
         found, accuracy, notices = refine_until(goal, found, estimate, lambda *each: solved(System.of(*each)))
     else:
@@ -51,4 +60,4 @@ def modes_of(
             Notice("absorbing-ignored", "Modes are undamped, so the absorbing faces count as free ones.")
         )
     notices += nodal_locking.in_waves(system, lambda other: natural_modes(other, count, near)[0], omega)
-    return Modes(system, omega, vectors, probes, accuracy), notices
+    return Modes(system, omega, vectors, probes, accuracy, lattices), notices

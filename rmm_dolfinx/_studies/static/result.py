@@ -1,8 +1,8 @@
 """The result of a solve."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import asdict
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,25 +10,23 @@ import numpy as np
 from dolfinx.fem import Function
 from numpy.typing import ArrayLike
 
-from ..._fields.evaluation import Fields
 from ..._fields.fluxes.mapping import fluxes_of
 from ..._fields.fluxes.record import Fluxes, require_fluxes
 from ..._fields.samples import Samples
 from ..._output.files.folder import Report
 from ..._output.files.tables import sample_columns
-from ..._output.files.vtu import write_fields
-from ..._output.pictures.fields import draw_defaults
 from ..._solvers.static.solve import Solved
 from ..._support import InputError, PathLike
 from ..base.accuracy import Accuracy, add_accuracy
-from ..base.probes import probe_files, sample_probes
+from ..base.lattices import LatticeReport, about_lattices, lattice_entries
+from ..base.probes import Probes, probe_files, sample_probes
 from ..base.result import Printed, write_results
 from ..base.totals import reactions, size_of
-from ..base.wave import FieldResult
+from ..base.wave import FieldResult, RealFields, add_fields, fields_of
 from ..size_effect.result import Sweep
 
 
-class Solution(FieldResult[Fields]):
+class Solution(FieldResult[RealFields]):
     """What `Problem.solve` returns.
 
     Attributes:
@@ -42,12 +40,15 @@ class Solution(FieldResult[Fields]):
             the body. The key is its name, or else "displacement 1" and so on.
         solver: The "method", its "iterations", the true "residual", and the "seconds" by phase.
         accuracy: The estimated `error` and the `steps` of refinement, if they were asked for.
+        lattices: For each lattice, its errors and its greatest stress.
     """
 
-    def __init__(self, found: Solved, accuracy: Accuracy | None = None) -> None:
+    def __init__(
+        self, found: Solved, accuracy: Accuracy | None = None, lattices: tuple[LatticeReport, ...] = ()
+    ) -> None:
         system, state, self.energy_parts, self.energy, self.potential, self.solver, _ = found
         # Not the system, whose matrices and communicators a list of kept solutions would pile up.
-        self._fields = Fields(system, state.x, state.multipliers)
+        self._fields, self.lattices = fields_of(system, state.x, state.multipliers), lattices
         self._comm, self._size, self.accuracy = system.spaces.mesh.comm, size_of(system), accuracy
         self.domain, self.element = system.spaces.domain, system.spaces.element.name
         self.dofs, self.reactions = system.constraints.dofs, reactions(system, state.imbalance)
@@ -65,7 +66,9 @@ class Solution(FieldResult[Fields]):
 
         The function gets some of the quadrature points at a time, and returns a row for each.
         """
-        return self._fields.integrate(integrand, degree=2 * max(self._fields.spaces.element.order, 2) + 2)[()]
+        tiles = (each.grid.tile.system.spaces for each in self._fields.atlas.lattices)
+        order = max(2, *(each.element.order for each in (self._fields.spaces, *tiles)))
+        return self._fields.integrate(integrand, degree=2 * order + 2)[()]
 
     def fluxes(self) -> Fluxes:
         """P as the paper's dofs: tangential fluxes with α and β. For the Nédélec elements in 2D."""
@@ -79,8 +82,9 @@ class Solution(FieldResult[Fields]):
         fields: bool = True,
         pictures: bool = True,
         fluxes: bool = False,
-        probes: Mapping[str, ArrayLike | Samples] | None = None,
+        probes: Probes | None = None,
         sweep: Sweep | None = None,
+        window: ArrayLike | None = None,
     ) -> list[Path]:
         """Write summary.json and the other result files, and return their paths.
 
@@ -89,12 +93,13 @@ class Solution(FieldResult[Fields]):
             fields: Whether to write the fields for ParaView.
             pictures: Whether to draw them.
             fluxes: Whether to write the tangential fluxes.
-            probes: Points or samples to tabulate, by name.
+            probes: Points, samples or faces to tabulate, by name.
             sweep: A sweep to include.
+            window: Two opposite corners of a box, to which the fields and their pictures are confined.
         """
         if sweep is not None and not isinstance(sweep, Sweep):
             raise InputError(f"sweep must be the result of problem.sweep(...), not {type(sweep).__name__}.")
-        report = Report(self._comm, fields, pictures, fluxes, probes)
+        report = Report(self._comm, fields, pictures, fluxes, probes, window)
         return write_results(directory, [self, sweep] if sweep else [self], report)
 
     def _report(self, report: Report) -> None:
@@ -111,7 +116,8 @@ class Solution(FieldResult[Fields]):
             "solver": self.solver,
             "probe_files": names,
         }
-        report.writers += [partial(write_fields, fields=self._fields)] * report.fields
+        report.summary |= lattice_entries(self.lattices)
+        add_fields(report, self._fields)
         for name, file in names.items():
             report.add_table(file, sample_columns(sampled[name]))
         if report.fluxes:
@@ -121,7 +127,6 @@ class Solution(FieldResult[Fields]):
                 ("fluxes_cells.csv", dofs.cell_table()),
             ):
                 report.add_table(file, dict(zip(columns, rows.T, strict=True)))
-        report.drawers.append(partial(draw_defaults, self._fields))
         add_accuracy(report, self.accuracy)
 
     def _printed(self) -> Printed:
@@ -136,6 +141,7 @@ class Solution(FieldResult[Fields]):
         yield [("energy", energy), *parts, ("potential", potential)]
         rows = [(name, _vector(each.force), _vector(each.moment)) for name, each in self.reactions.items()]
         yield [("reaction", "force", "moment about the origin"), *rows]
+        yield from about_lattices(self.lattices, "the energy")
 
 
 def _vector(values: ArrayLike) -> str:

@@ -1,13 +1,13 @@
-"""Static condensation of a unit cell onto its faces."""
+"""Static condensation of a body onto its faces."""
 
 from petsc4py import PETSc
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._linalg.factor import Factor
-from ..._linalg.sparse import products, restricted
-from ..._support import Mask
+from .._support import Mask
+from .factor import Factor
+from .sparse import products, restricted
 
 
 class Substructure:

@@ -1,0 +1,73 @@
+"""What a region of real cells is made of."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._model.materials.matter import Cellular, with_moduli
+from ..._model.materials.parameters import Moduli
+from ..._support import Array, InputError
+from ..periodic_cell import PeriodicCell
+from .condensation import Condensation
+from .tile import Tile
+
+# The least tolerance.
+FINEST = 1e-8
+
+
+class Repeated:
+    """A unit cell, with what all its lattices share. That is found when it is first needed, collectively.
+
+    Attributes:
+        known: What studies have found out about it, by keys of their own.
+    """
+
+    def __init__(self, unit_cell: PeriodicCell) -> None:
+        self.unit_cell, self.known = unit_cell, dict[Any, Any]()
+
+    @cached_property
+    def tile(self) -> Tile:
+        return Tile(self.unit_cell)
+
+    @cached_property
+    def condensation(self) -> Condensation:
+        return Condensation(self.tile, self.unit_cell.system.spaces.comm)
+
+
+class Recipe(NamedTuple):
+    """What the user has said of a lattice.
+
+    Attributes:
+        origin: A corner of one copy, or None for the least corner of the region.
+        uniform_loss: The loss factor of all its solids, or None if they differ.
+        tolerance: That of an energy or a frequency against the tiled mesh, if one is given.
+    """
+
+    cell: Repeated
+    origin: Array | None
+    uniform_loss: float | None
+    tolerance: float | None
+
+
+class Filling(Cellular):
+    """Copies of a cell."""
+
+    def __init__(
+        self, cell: Repeated, origin: Array | None, loss: float | None, tolerance: float | None
+    ) -> None:
+        regions, density = cell.unit_cell.regions, cell.unit_cell.density
+        losses = {each.loss for each in regions.given} if loss is None else {loss}
+        self._recipe = Recipe(cell, origin, max(losses) if len(losses) == 1 else None, tolerance)
+        softest = regions.moduli[int(np.argmin(regions.sym_moduli[:, 0]))]
+
+        def moduli(dim: int) -> Moduli:
+            if dim != regions.kinematics.dim:
+                raise InputError(f"its unit cell is {regions.kinematics.dim}D, and the mesh is {dim}D")
+            return softest.but(density=density or 0.0, loss=max(losses))
+
+        with_moduli(self, moduli)
+
+
+def recipe_of(filling: Filling) -> Recipe:
+    return filling._recipe

@@ -1,0 +1,77 @@
+"""A unit cell as a lattice repeats it: whole on every rank, so that the ranks can share out the copies."""
+
+from dataclasses import replace
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ..._mesh.body import Body
+from ..._mesh.domain import body_of, domain_of
+from ..._mesh.geometry import geometry_order
+from ..._mesh.periodic.lattice import corner_of
+from ..._mesh.whole import WholeMesh, held
+from ..._support.compat import create_mesh
+from ..._support.parallel import shared_errors
+from ..periodic_cell import PeriodicCell
+from .ports import Ports
+from .sheets import Sheet
+
+
+class Tile:
+    """The cell's mesh as it was given, with its element. Making one is collective, and compiles nothing.
+
+    Attributes:
+        unit_cell: The copy on this rank.
+        lattice: Its edges, as rows.
+        corner: Where they start.
+        size: The length of the shortest.
+        points: The nodes of u, from the corner.
+        ports: Those of them that neighbours share, or on which a condition may act.
+        sheet: The facets on the cell's faces, from the corner. Its values are those of the nodes of u.
+        faces: For each of those facets, twice the axis of its face, plus 1 on the upper side.
+        meets: Whether the next cell has its solid at each.
+        joins: For each pair of the cell's parts that meet across a face: the part on the upper face, the
+            part of the next cell, and the steps to that cell.
+    """
+
+    def __init__(self, unit_cell: PeriodicCell) -> None:
+        self.unit_cell = cell = _on_one_rank(unit_cell)
+        self.system, self.lattice, self.dim = cell.system, cell.lattice, len(cell.lattice)
+        self.corner = corner_of(body_of(cell.domain), self.lattice)
+        self.size = float(np.linalg.norm(self.lattice, axis=1).min())
+        spaces = self.system.spaces
+        self.points = spaces.nodes - self.corner
+
+        facets = np.unique(np.concatenate([side for pair in cell.sides for side in pair]))
+        self.sheet = Sheet.of(spaces, facets).moved(-self.corner)
+        axes, fractions = self.sheet.axes(self.lattice), self.sheet.centres @ np.linalg.inv(self.lattice)
+        self.faces = 2 * axes + (fractions[np.arange(len(axes)), axes] > 0.5)
+        levels = np.full(self.points.shape, -1)
+        levels[self.sheet.nodes, self.faces[:, None] // 2] = self.faces[:, None] % 2
+        self.ports = Ports(self.system.constraints.u, self.points, levels, self.lattice)
+
+        labels, periodic = self.system.parts[1], self.system.constraints.boundary.periodic.values()
+        self.meets = self.ports.shared[self.sheet.nodes].all(axis=1)
+        self.joins = [
+            (upper, lower, np.array(each.step or [0] * self.dim))
+            for each in periodic
+            for lower, upper in each.joins(labels).tolist()
+        ]
+
+
+def _on_one_rank(unit_cell: PeriodicCell) -> PeriodicCell:
+    body = body_of(unit_cell.domain).as_made
+    comm, facet, whole = body.mesh.comm, body.dim - 1, WholeMesh(body.mesh)
+    owned = body.mesh.topology.index_map(body.dim).size_local
+    index = np.concatenate(comm.allgather(unit_cell.regions.index[:owned]))
+    seams = [[(side, whole.gather(facet, body.members(side))) for side in pair] for pair in body.seams]
+    with shared_errors(comm):
+        name, order = body.mesh.topology.cell_name(), geometry_order(body.mesh)
+        mesh = create_mesh(MPI.COMM_SELF, whole.cells, whole.x, name, order)
+        numbers = np.asarray(mesh.topology.original_cell_index)
+        facets = held(mesh, np.argsort(numbers))[facet].ravel()
+        sides = [[replace(side, members=facets[members]) for side, members in pair] for pair in seams]
+        copy = Body(mesh, (), body.lattice, body.corner, tuple((a, b) for a, b in sides), body.surfaces)
+        regions = replace(unit_cell.regions, index=index[numbers])
+        return PeriodicCell(domain_of(copy), regions, unit_cell.lattice, unit_cell.element)
