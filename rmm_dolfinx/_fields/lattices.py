@@ -82,7 +82,7 @@ class LatticeFields(AnyFields):
             }
         )
 
-    def displacements(self, vectors: Array, cells: Indices, X: Array, weights: Array | None = None) -> Array:
+    def displacements(self, vectors: Array | Sequence[Vector], cells: Indices, X: Array, weights: Array | None = None) -> Array:
         dim, rows = self.spaces.dim, np.flatnonzero(cells < self.atlas.starts[0])
         found = np.zeros((len(vectors), len(cells) if weights is None else 1, dim))
         of_mesh = self._real.displacements(

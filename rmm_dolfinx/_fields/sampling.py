@@ -1,6 +1,7 @@
 """The fields at points and along lines, unsmoothed, and the same on every rank."""
 
 import zlib
+from collections.abc import Sequence
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from .._mesh.domain import Domain
 from .._mesh.geometry import place
 from .._mesh.search.location import Located
-from .._support import Array, Indices, InputError
+from .._support import Array, Indices, InputError, Vector
 from .._support.parallel import shared_errors, total
 from .atlas import Atlas
 from .evaluation import AnyFields, Fields
@@ -56,7 +57,7 @@ def sample_points(fields: AnyFields, points: ArrayLike | Sites) -> Samples:
 
 
 def sample_displacements(
-    fields: "Fields | LatticeFields", vectors: Array, points: ArrayLike | Sites
+    fields: "Fields | LatticeFields", vectors: Array | Sequence[Vector], points: ArrayLike | Sites
 ) -> Array:
     """u of each of some vectors at the same points, (vectors, points, dim)."""
     x, weights = _as_sites(fields.domain, points)

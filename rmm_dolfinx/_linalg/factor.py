@@ -74,6 +74,12 @@ class Factor:
     def ksp(self) -> PETSc.KSP:
         return self._krylov.ksp
 
+    def renewed(self) -> bool:
+        """Factorise the matrix again with its new values, in the same order. Returns whether that worked."""
+        self.ksp.setOperators(self.ksp.getOperators()[0])
+        self._krylov.set_up()
+        return not self.ksp.pc.getFailedReason()
+
     def solve(self, right: Vector) -> Vector:
         return self._krylov.solve(right)
 

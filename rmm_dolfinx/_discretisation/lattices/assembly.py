@@ -70,7 +70,7 @@ class Assembly:
         return self._summed(
             [
                 each.element.deformation(coefficients[each.coefficients]) @ self._matrix(each, name)
-                for each in self._shares
+                for each in self.shares
             ]
         )
 
@@ -85,7 +85,7 @@ class Assembly:
 
     def load(self, loads: Sequence[BlockLoads]) -> Vector:
         found = []
-        for block, element, cells, _ in self._shares:
+        for block, element, cells, _ in self.shares:
             (surface, shares, body), shapes = loads[block], self.shapes[block]
             on_shapes = (body @ shapes.vectors.T)[:, element.shapes]
             found.append(surface[cells] @ shapes.traces[element.shapes].T + shares[cells] @ on_shapes)
@@ -125,18 +125,20 @@ class Assembly:
         return factor * group.element.matrices[name]
 
     @cached_property
-    def _shares(self) -> list[Group]:
-        """The groups, with this rank's share of their cells."""
-        own = slice(self.comm.rank, None, self.comm.size)
-        return [
-            each._replace(cells=each.cells[own], coefficients=each.coefficients[own]) for each in self.groups
-        ]
+    def shares(self) -> list[Group]:
+        """This rank's share of the cells."""
+        found, first = [], self.comm.rank
+        for group in self.groups:
+            own, first = slice(first, None, self.comm.size), (first - len(group.cells)) % self.comm.size
+            if len(cells := group.cells[own]):
+                found.append(group._replace(cells=cells, coefficients=group.coefficients[own]))
+        return found
 
     def _summed(self, by_group: Sequence[Array]) -> Vector:
-        """A vector, from the forces on the coefficients of `_shares`."""
+        """A vector, from the forces on the coefficients of `shares`."""
         count, given = self.unknowns.count, self.unknowns.given
         found = np.zeros(count + given.shape[0])
-        for group, forces in zip(self._shares, by_group, strict=True):
+        for group, forces in zip(self.shares, by_group, strict=True):
             found += np.bincount(group.coefficients.ravel(), forces.ravel(), len(found))
         return self.vector(total(self.comm, found[:count] + found[count:] @ given))
 

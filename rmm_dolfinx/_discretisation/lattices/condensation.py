@@ -16,6 +16,7 @@ from ..._linalg.sparse import restricted
 from ..._linalg.substructure import Substructure
 from ..._support import Array, Matrix, log
 from ..._support.parallel import in_shares, on_root, shared_errors
+from ..._support.stack import require_slepc
 from ..material_field import MaterialField
 from ..operators import small_eigenvalue
 from .ports import Ports
@@ -96,6 +97,8 @@ class Condensation:
 
     def lowest_resonances(self, count: int) -> Array:
         """The shapes of those, as far as the cell has so many. Collective."""
+        # SLEPc must start on all ranks, even if one alone uses it.
+        require_slepc()
         modes = np.zeros((min(count, int(self._inner.sum())), len(self._inner)))
         if len(modes):
             modes[:, self._inner] = on_root(self.comm, lambda: self._pencil().modes(len(modes))[1])

@@ -74,6 +74,11 @@ class Grid:
         steps = np.kron(np.eye(self.dim, dtype=np.int64), [[-1], [1]])
         return np.array([self.find(self.cells + step) < 0 for step in steps]).T
 
+    def is_outer(self, number: int) -> Mask:
+        """For each port of a type, whether it lacks some of the cells that could share it."""
+        slots = self.tile.ports.types[number].slots
+        return np.bincount(self.ports[:, slots].ravel()) < len(slots)
+
     @cached_property
     def normals(self) -> Array:
         """The outward one of each face of a cell."""

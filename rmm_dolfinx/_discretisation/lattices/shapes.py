@@ -22,11 +22,13 @@ class Reduction(NamedTuple):
     Attributes:
         extensions: For each type of port, takes the values on its rim to its own.
         modes: For each type, what its ports may add to that.
+        outer: The same for those on the outside of the lattice, if they need more.
         inner: The shapes that leave all ports at rest.
     """
 
     extensions: dict[int, Matrix]
     modes: list[Array]
+    outer: list[Array] | None
     inner: Array
 
 
@@ -87,14 +89,14 @@ class Shapes:
 
     def __init__(self, condensation: Condensation, reduction: Reduction, names: Sequence[str]) -> None:
         self.condensation, self.extensions, self.names = condensation, reduction.extensions, names
-        self.comm, self._ports, self._generic = condensation.comm, condensation.ports, reduction.modes
+        self.comm, self._ports, self._reduction = condensation.comm, condensation.ports, reduction
         with shared_errors(self.comm):
             self._matrices = [condensation.matrix(name) for name in names]
         operators = [lambda rows, each=each: rows @ each for each in self._matrices]
         self._basis = Basis(MPI.COMM_SELF, self._matrices[0].shape[0], operators)  # type: ignore[arg-type]
         self.traces, self.inner = np.zeros((0, self._ports.size)), np.zeros(0, dtype=np.int64)
         self.forces = dict.fromkeys(names, self.traces)
-        self._spaces: dict[tuple[int, bytes], PortSpace] = {}
+        self._spaces: dict[tuple[int, bool, bytes], PortSpace] = {}
         self._numbers: dict[tuple, list[int]] = {}
         self.add_inner(reduction.inner)
 
@@ -103,16 +105,15 @@ class Shapes:
         """The dofs of each shape."""
         return self._basis.vectors
 
-    def space(self, number: int, held: Array | None = None) -> PortSpace:
-        """That of a type of port, with these directions dictated."""
-        key = number, b"" if held is None else (held.round(9) + 0.0).tobytes()
+    def space(self, number: int, held: Array | None = None, *, outer: bool = False) -> PortSpace:
+        """That of a type of port: within the lattice, on its outside, or with some directions dictated."""
+        within, outside = self._reduction.modes[number], (self._reduction.outer or self._reduction.modes)[number]
+        modes = outside if outer or held is not None else within
+        key = number, len(modes) > len(within), b"" if held is None else (held.round(9) + 0.0).tobytes()
         if key not in self._spaces:
-            none = self._generic[number][:0]
-            self._spaces[key] = space = PortSpace(number, held, none, none)
-            if held is None:
-                space.modes = self._generic[number]
-            else:
-                self.add_modes(space, self._generic[number])
+            self._spaces[key] = PortSpace(number, held, modes if held is None else modes[:0], modes[:0])
+            if held is not None:
+                self.add_modes(self._spaces[key], modes)
         return self._spaces[key]
 
     def add_modes(self, space: PortSpace, values: Array) -> None:

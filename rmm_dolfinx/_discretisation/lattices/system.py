@@ -109,36 +109,22 @@ class LatticeSystem(System):
         return self.assembly.matrix(name, of_mesh)
 
     def displacements(self, x: NDArray) -> tuple[Array, NDArray]:
-        points, values = self._meshed.displacements(x)
-        own, coefficients = (
-            slice(self.spaces.comm.rank, None, self.spaces.comm.size),
-            self.assembly.coefficients(x),
-        )
-        for block, element, cells, at in self.assembly.groups:
+        (points, values), coefficients = self._meshed.displacements(x), self.assembly.coefficients(x)
+        for block, element, cells, at in self.assembly.shares:
             grid, traces = self.placements[block].grid, self.assembly.shapes[block].traces[element.shapes]
-            middle = grid.tile.lattice.sum(axis=0) / 2
-            points = np.concatenate([points, grid.corners[cells[own]] + middle])
+            points = np.concatenate([points, grid.corners[cells] + grid.tile.lattice.sum(axis=0) / 2])
             means = traces.reshape(len(traces), -1, grid.dim).mean(axis=1)
-            values = np.concatenate([values, coefficients[at[own]] @ means])
+            values = np.concatenate([values, coefficients[at] @ means])
         return points, values
 
     def greatest_displacement(self, x: NDArray) -> float:
-        own, coefficients = (
-            slice(self.spaces.comm.rank, None, self.spaces.comm.size),
-            self.assembly.coefficients(x),
-        )
-        greatest = self._meshed.greatest_displacement(x) ** 2
-        for block, element, _, at in self.assembly.groups:
-            vectors = self.assembly.shapes[block].vectors[element.shapes]
-            for some in np.array_split(coefficients[at[own]], 1 + len(at) * vectors.shape[1] // 1_000_000):
-                squares = sum((each @ vectors) ** 2 for each in (some.real, some.imag) if each.any())
-                greatest = max(
-                    greatest,
-                    np.max(np.reshape(squares, (-1, self.spaces.dim)) @ np.ones(self.spaces.dim))
-                    if np.ndim(squares)
-                    else 0,
-                )
-        return float(np.sqrt(greatest))
+        square, coefficients = self._meshed.greatest_displacement(x) ** 2, self.assembly.coefficients(x)
+        for block, element, _, at in self.assembly.shares:
+            vectors, dim = self.assembly.shapes[block].vectors[element.shapes], self.spaces.dim
+            for some in np.array_split(coefficients[at], 1 + len(at) // 32):
+                parts = np.square(np.concatenate([some.real, some.imag]) @ vectors).reshape(2, -1, dim)
+                square = max(square, ((parts[0] + parts[1]) @ np.ones(dim)).max())
+        return float(np.sqrt(square))
 
     def check_held(self) -> None:
         self._model.check_held()

@@ -77,12 +77,19 @@ class Unknowns:
         self._known.clear()
         self.groups = [group for n in range(len(blocks)) for group in self._groups(n, firsts[n], inner[n])]
 
+    def mode_counts(self, block: int) -> dict[str, int]:
+        """The most that a "corner", an "edge" and a "face" of one lattice has, and the "inner" ones."""
+        counts: dict[str, int] = {}
+        for port, (spaces, which) in zip(self._blocks[block].grid.tile.ports.types, self.spaces[block], strict=True):
+            counts[port.name] = max(counts.get(port.name, 0), *(len(spaces[n].modes) for n in set(which.tolist())))
+        return counts | {"inner": len(self._shapes[block].inner)}
+
     def _given(self, comm: MPI.Comm) -> tuple[sparse.csr_array, list[list[Indices]]]:
         """The matrix, and for each port its first given coefficient."""
         by_space: dict[PortSpace, list[tuple[Port, _Linear]]] = {}
         for block, of_types in enumerate(self.spaces):
             for number, (spaces, which) in enumerate(of_types):
-                for port in np.flatnonzero(which).tolist():
+                for port in np.flatnonzero(np.array([each.held is not None for each in spaces])[which]).tolist():
                     key = block, number, port
                     by_space.setdefault(spaces[which[port]], []).append((key, self._dictated(key)))
         firsts = [[np.zeros_like(which) for _, which in each] for each in self.spaces]
@@ -121,7 +128,7 @@ class Unknowns:
                 unknowns, values = self._values((block, other, int(at)))
                 own, extension = np.split(extension, [values.shape[1]])
                 terms.append(_Linear(unknowns, space.free(values @ own)))
-            self._known[port] = _sum([*terms, self._dictated(port)] if which[index] else terms)
+            self._known[port] = _sum(terms if space.held is None else [*terms, self._dictated(port)])
         return self._known[port]
 
     def _rows(self, port: Port) -> slice:
@@ -156,10 +163,10 @@ class Unknowns:
 
 
 def _spaces(block: Block, shapes: Shapes) -> list[tuple[list[PortSpace], Indices]]:
-    """The first of each type is that of a free port."""
     grid, found = block.grid, []
-    for number, (port, places) in enumerate(zip(grid.tile.ports.types, grid.places, strict=True)):
-        spaces, which = {shapes.space(number): 0}, np.zeros(len(places), dtype=np.int64)
+    for number, port in enumerate(grid.tile.ports.types):
+        spaces, is_outer = {shapes.space(number): 0}, grid.is_outer(number)
+        which = is_outer * spaces.setdefault(shapes.space(number, outer=True), 1)
         own = slice(*np.searchsorted(block.nodes, grid.starts[number : number + 2]))
         ports, nodes = np.divmod(block.nodes[own] - grid.starts[number], len(port.points))
         for some in np.split(np.arange(len(ports)), np.flatnonzero(np.diff(ports)) + 1) if len(ports) else []:

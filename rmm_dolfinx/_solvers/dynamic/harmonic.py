@@ -28,6 +28,7 @@ from ..._linalg.sparse import block_matrix, combination, diagonal, products, res
 from ..._model.waves.frequencies import in_words
 from ..._support import Array, Complex, InputError, SolverError, log, phase
 from ..._support.parallel import anywhere, total
+from .plain_sweep import pays, plain_solutions
 
 # The true residual, scaled by the diagonal, relative to the energy norm of the response.
 _RESIDUAL = 1e-9
@@ -99,14 +100,35 @@ class Harmonic:
         room = available_memory(self._comm) / (24 * self._comm.allreduce(len(self._live)))
         most = int(np.clip(room, 2 * _MOST_STEPS, _MOST_VECTORS))
         self._start()
+        plain = self._plain(rising)
         for number, omega in enumerate(rising):
-            if len(self._basis) > most:
+            if plain or len(self._basis) > most:
                 self._start()
+            if plain:
+                with phase("factorisation", self.seconds, announce=False):
+                    x, self.factorisations = next(plain), self.factorisations + 1
+                self._add([x.real, x.imag])
             if number % max(1, len(rising) // 10) == 0:
                 log.info(f"frequency {number + 1} of {len(rising)}: {in_words(omega)}")
             with phase("solution", self.seconds, announce=False):
                 found = self._converged(omega, rising[number:])
             yield found
+
+    def _plain(self, rising: Sequence[float]) -> Iterator[Complex] | None:
+        """The free dofs of each solution by a factorisation of its own, if that pays for a lattice."""
+        constraints, dim = self._constraints, self._system.spaces.dim
+        if not self._system.regions.lattice.any():
+            return None
+        with phase("factorisation", self.seconds, announce=False):
+            if not pays(self._free[self._stiffness], self._free[self._mass], rising, dim):
+                return None
+        lifted = [self.on_all_dofs(-apply(self._basis.vectors)[0]) for apply in self._products.values()]
+        loads = np.array([constraints.reduce(each)[constraints.free] for each in (*lifted, *self._loads)])
+        factors, shares = (
+            np.array([factors_of(terms, omega) for omega in rising]) for terms in (self._operators, self._excitation)
+        )
+        collect_garbage(self._system.spaces.mesh.comm)
+        return plain_solutions(self._free, factors, loads, np.hstack([factors, shares]), dim)
 
     def _start(self) -> None:
         """A new basis, whose first vector has the prescribed values."""
@@ -240,10 +262,14 @@ class Harmonic:
             parts = [
                 self._factor.solve(x.copy()) for x in (right.real, right.imag) if anywhere(self._comm, x)
             ]
+        self._add(parts)
+        self.steps += 1
+
+    def _add(self, parts: Sequence[Array]) -> None:
+        """Extend the basis by some values of the free dofs."""
         new = np.array([self._constraints.spread(part)[self._live] for part in parts])
         new = orthonormal(self._comm, new, self._basis.vectors[1:], self._weights, 1e-13)
         self._append(new)
-        self.steps += 1
 
 
 def _resonance(omega: float) -> InputError:

@@ -15,10 +15,12 @@ from .residuals import Solved, energies_of
 _RIDGE = 1e-3
 # An extension is fitted to at least so many samples for each of its parameters.
 _SAMPLES_EACH = 3
+# A part has more of its ports within it than the patch has, so those keep smaller components.
+_WITHIN = 0.4
 
 
 def completed(
-    condensation: Condensation, number: int, extension: Matrix, modes: Array, omega: float
+    condensation: Condensation, number: int, extension: Matrix, modes: Array, omega: float, outer: bool = True
 ) -> Array:
     """A port's modes, with those that a rigid motion needs, and those that would resonate below a frequency."""
     ports, rigid, factor = condensation.ports, rigid_traces(condensation), condensation.factors[number]
@@ -26,7 +28,7 @@ def completed(
     _, sizes, lacking = np.linalg.svd(rigid[:, slot.dofs] - rigid[:, slot.rim_dofs] @ extension, False)
     known = beyond(lacking[sizes > 1e-10], lacking[:0], factor)
     known = np.concatenate([known, beyond(modes, known, factor)])
-    for stiffness, mass in condensation.port_pencils(number) if omega else ():
+    for stiffness, mass in condensation.port_pencils(number)[: 3 if outer else 1] if omega else ():
         root = np.linalg.cholesky(stiffness)
         outside = np.linalg.qr((known @ root).T, mode="complete")[0][:, len(known) :]
         outside = solve_triangular(root, outside, trans="T", lower=True)
@@ -62,7 +64,7 @@ class Samples:
     def reduction(self, least: float, omega: float, resonances: int) -> Reduction:
         """With each component whose square passes `least`. The first inner shapes stay in any case."""
         condensation, grid = self._shapes.condensation, self._grid
-        values, extensions, modes = list(self._on_ports), dict(condensation.extensions), []
+        values, extensions, modes = list(self._on_ports), dict(condensation.extensions), (list[Array](), list[Array]())
         for number, port in enumerate(grid.tile.ports.types):
             around = (
                 values[other][:, :, at] for (other, _), at in zip(port.rim, grid.rims[number].T, strict=True)
@@ -77,17 +79,21 @@ class Samples:
                     number, rim, own - rim @ extensions[number]
                 )
             guess = rim @ extensions[number]
-            known = completed(condensation, number, extensions[number], own[:0], 0) @ factor
-            rest = (own - guess) @ factor
-            axes = _principal(rest - rest @ known.T @ known, least)
-            found = solve_triangular(factor, axes.T, trans="T", lower=True).T
-            modes.append(completed(condensation, number, extensions[number], found, omega))
+            rest, is_outer = (own - guess) @ factor, np.broadcast_to(grid.is_outer(number), moves.shape)[moves]
+            found = completed(condensation, number, extensions[number], own[:0], 0)
+            for outer, chosen in enumerate((~is_outer, is_outer)):
+                known = found @ factor
+                axes = _principal(rest[chosen] - rest[chosen] @ known.T @ known, least * (1 if outer else _WITHIN))
+                found = np.concatenate([found, solve_triangular(factor, axes.T, trans="T", lower=True).T])
+                found = completed(condensation, number, extensions[number], found, omega, bool(outer))
+                modes[outer].append(found)
+                guess[chosen] += rest[chosen] @ (found @ factor).T @ found
             # The next ports see their rims as these modes give them.
             values[number] = np.zeros_like(values[number])
-            values[number][moves] = guess + rest @ (modes[-1] @ factor).T @ modes[-1]
+            values[number][moves] = guess
         kept, others = np.split(self._shapes.vectors[self._shapes.inner], [resonances])
         inner = _principal(self._inner[:, resonances:], least) @ others
-        return Reduction(extensions, modes, np.concatenate([kept, inner]))
+        return Reduction(extensions, *modes, np.concatenate([kept, inner]))
 
     def _correction(self, number: int, rim: Array, misses: Array) -> Matrix:
         """What the deformation of a rim tells of its port, by ridge regression."""

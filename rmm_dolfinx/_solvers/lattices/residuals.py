@@ -94,7 +94,7 @@ class Residuals:
                     np.add.at(errors[-1], rows, self._on_ports(halves) + self._inside(halves))
         self.errors, self._factors = total(comm, np.concatenate(errors)), {}
 
-    def enrich(self, aims: Sequence[float]) -> None:
+    def enrich(self, aims: Array) -> None:
         """Add shapes to each lattice whose error is above its aim, as many as should bring it there."""
         every, excesses = self._assembly.shapes, self.errors.max(axis=0) / aims
         for shapes in dict.fromkeys(every):

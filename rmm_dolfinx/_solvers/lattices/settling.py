@@ -1,6 +1,6 @@
 """Solves a part with lattices, and gives their cells more shapes until its own error is small enough."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,11 @@ from ..._support import Array, log
 from .residuals import Residuals, Solved
 from .training import Trained, trained
 
-_MOST_STEPS = 8
+_MOST_STEPS = 10
 # The patch, and a step of enrichment, aim at these shares of the error that is allowed.
-_PATCH, _STEP = 0.8, 0.3
+_PATCH, _STEP = 0.8, 0.5
+# A cell keeps its shapes for so many frequencies and tolerances.
+_KEPT = 4
 
 
 class Settled[R](NamedTuple):
@@ -26,7 +28,7 @@ class Settled[R](NamedTuple):
 
 
 def condensed(
-    system: LatticeSystem, omega: float, allowed: Sequence[float], moving: bool, lossy: bool
+    system: LatticeSystem, omega: float, allowed: Array, *, moving: bool, lossy: bool
 ) -> tuple[LatticeSystem, list[float]]:
     """The system with shapes from a patch for each lattice, and the errors of those patches. Collective."""
     shapes, errors = [], []
@@ -37,34 +39,36 @@ def condensed(
         names = ["stiffness", *["mass"] * moving, *["loss"] * (lossy and filling.uniform_loss is None)]
         shapes.append(Shapes(cell.condensation, known[key].reduction, names))
         errors.append(known[key].error)
-        # A scan over frequencies must not pile them up.
-        for old in list(known)[:-4]:
+        for old in list(known)[:-_KEPT]:
             del known[old]
     return system.with_shapes(shapes), errors
 
 
+def enriched(system: LatticeSystem, residuals: Residuals, allowed: Array) -> LatticeSystem:
+    """With more shapes for each lattice whose error is more than is allowed. Collective."""
+    if not (excessive := residuals.errors.max(axis=0) > allowed).any():
+        return system
+    residuals.enrich(np.where(excessive, _STEP * allowed, np.inf))
+    return system.with_shapes(system.assembly.shapes)
+
+
 def settled[R](
     system: LatticeSystem,
-    allowed: Sequence[float],
+    allowed: Array,
     solve: Callable[[LatticeSystem], R],
     solutions: Callable[[LatticeSystem, R], Iterable[Solved]],
 ) -> Settled[R]:
     """Repeat a study until the estimated errors of its solutions are allowed, or cease to fall. Collective."""
-    before = np.inf
-    for step in range(1, _MOST_STEPS + 1):
+    excesses: list[float] = []
+    while True:
         found = solve(system)
         residuals = Residuals(system.assembly, solutions(system, found))
-        excess = (residuals.errors / allowed).max()
+        excesses.append((residuals.errors / allowed).max())
         log.info(f"with {system.constraints.dofs:,} dofs the lattice errs by {residuals.errors.max():.1e}")
-        if excess <= 1 or excess > 0.9 * before or step == _MOST_STEPS:
-            break
-        residuals.enrich(
-            [
-                _STEP * each if worst > each else each
-                for each, worst in zip(allowed, residuals.errors.max(axis=0), strict=True)
-            ]
-        )
+        # New shapes may bring other modes into the range, so one step alone need not gain.
+        is_stuck = len(excesses) > 2 and excesses[-1] > 0.9 * min(excesses[:-2])
+        if excesses[-1] <= 1 or is_stuck or len(excesses) == _MOST_STEPS:
+            return Settled(system, found, residuals.errors)
+        system = enriched(system, residuals, allowed)
         del found, residuals
-        system, before = system.with_shapes(system.assembly.shapes), excess
         collect_garbage(system.spaces.mesh.comm)
-    return Settled(system, found, residuals.errors)

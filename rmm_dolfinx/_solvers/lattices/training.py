@@ -61,20 +61,22 @@ def trained(condensation: Condensation, omega: float, aim: float) -> Trained:
             completed(condensation, n, extensions[n], extensions[n][:0], highest) for n in sorted(extensions)
         ],
     )
-    shapes = patch.shapes(Reduction(extensions, modes, resonances))
+    shapes = patch.shapes(Reduction(extensions, modes, None, resonances))
     for _ in range(_MOST_STEPS):
         assembly, solutions, residuals = patch.solved(shapes)
         if (finest := residuals.errors.max()) <= aim / _FINER:
             break
-        residuals.enrich([aim / _FINER / 2] * len(patch.blocks))
+        residuals.enrich(np.full(len(patch.blocks), aim / _FINER / 2))
 
-    samples, least = Samples(assembly, solutions), aim / 20
+    samples, least, best = Samples(assembly, solutions), aim / (20 if omega else 7), None
     for _ in range(_MOST_STEPS):
         reduction = on_root(comm, partial(samples.reduction, least, highest, len(resonances)))
-        if (error := patch.solved(patch.shapes(reduction))[2].errors.max()) <= max(aim, 2 * finest):
+        best = Trained(reduction, float(patch.solved(patch.shapes(reduction))[2].errors.max()))
+        if best.error <= max(aim, 2 * finest):
             break
-        least *= np.clip(0.7 * aim / error, 0.05, 0.6)
-    return Trained(reduction, float(error))
+        least *= np.clip(0.7 * aim / best.error, 0.05, 0.6)
+    assert best
+    return best
 
 
 class _Patch:
@@ -114,7 +116,7 @@ class _Patch:
             ]
         residuals = Residuals(assembly, solutions)
         log.info(
-            f"a patch with {assembly.unknowns.count // len(self.blocks):,} dofs errs by {residuals.errors.max():.1e} {[len(shapes.space(n).modes) for n in range(len(shapes.extensions))]} {len(shapes.inner)}"
+            f"a patch with {assembly.unknowns.count // len(self.blocks):,} dofs errs by {residuals.errors.max():.1e} {[(len(shapes.space(n).modes),len(shapes.space(n,outer=True).modes)) for n in range(len(shapes.extensions))]} {len(shapes.inner)}"
         )
         del matrices, matrix
         collect_garbage(assembly.comm)

@@ -19,7 +19,7 @@ class LatticeReport:
 
     Attributes:
         cells: The number of unit cells.
-        modes: How many each free "corner", "edge" and "face" has at most, and how many are "inner".
+        modes: How many a "corner", "edge" and "face" has at most, and how many are "inner".
         patch_error: That against the tiled mesh, on the small patch that chose those counts.
         error: The same on the part itself. It is the greatest among the modes or the frequencies.
         mesh_error: That of the unit cell's own mesh, and so of the tiled one, or NaN if it is not known.
@@ -46,7 +46,7 @@ def about_lattices(
 ) -> Iterator[str]:
     """A printed paragraph for each. The stress is left out where `omega` is empty, as it is for modes."""
     for number, each in enumerate(reports, 1):
-        counts = [f"{n} for each {name}" for name, n in each.modes.items() if name != "inner"]
+        counts = [f"up to {n} for each {name}" if name != "corner" else f"{n} for each corner" for name, n in each.modes.items() if name != "inner"]
         text = (
             f"Lattice {number} has {each.cells:,} unit cells, each condensed to modes: {', '.join(counts)}, and "
             f"{each.modes['inner']} inner ones. Against the tiled mesh, the error of {subject} is "

@@ -91,14 +91,11 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
 
     def u(self, points: ArrayLike | Selection | Sites) -> Complex:
         """The displacement at some points, (frequencies, points, dim), or its mean over some facets."""
-        sites = sites_of(self._fields.atlas, points)
+        vectors = [x for each in self._stretches for x in each.vectors]
+        found = sample_displacements(self._fields, vectors, sites_of(self._fields.atlas, points))
+        parts = np.split(found, np.cumsum([len(each.vectors) for each in self._stretches]))
         return np.concatenate(
-            [
-                np.tensordot(
-                    each.coefficients, sample_displacements(self._fields, each.vectors, sites), axes=1
-                )
-                for each in self._stretches
-            ]
+            [np.tensordot(each.coefficients, u, axes=1) for each, u in zip(self._stretches, parts, strict=False)]
         )
 
     def wave(self, *, omega: float | None = None, frequency: float | None = None) -> Wave:
