@@ -46,7 +46,8 @@ class Problem:
 
     Args:
         domain: The body.
-        materials: A `Material`, `Solid` or `Lattice`, or one for each region: a dict {on: material} or a list of pairs.
+        materials: A `Material`, `Solid` or `Lattice`, or one for each region: a dict {on: material} or a
+            list of pairs.
         conditions: A list of supports, loads and the other conditions.
         element: T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 or Q2NQ2, or another order, such as T3NT3 or Q4NQ4. By
             default T2NT2 or Q2NQ2.
@@ -71,11 +72,13 @@ class Problem:
         chosen = choose_element(element, domain.cell_type, domain.dim)
         self._system: System = System.of(domain, chosen, assign_materials(domain, materials), given)
         absorbing_facets(self._system.spaces, given, self._system.regions)
+        of_cells = []
         if self._system.regions.lattice.any():
             # It loads SciPy.
             from ._discretisation.lattices.system import LatticeSystem
 
-            self._system = LatticeSystem(self._system)
+            self._system = system = LatticeSystem(self._system)
+            of_cells = [notice for each in system.fillings for notice in each.cell.issued]
         # A body with inertia may be free, since its modes and its response exist all the same.
         if not self._system.regions.has_density:
             self._system.check_held()
@@ -83,7 +86,7 @@ class Problem:
         of_groups = [each for c in given.values() for each in body.cautions(c.places, c.dimension(body.dim))]
         self._run = Runner(
             body.mesh.comm,
-            [*body.notices, *of_groups],
+            [*body.notices, *of_groups, *of_cells],
             warn(body.mesh.comm, [*body.for_parts, *self._system.notices]),
         )
 

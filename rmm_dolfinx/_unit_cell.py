@@ -68,12 +68,13 @@ class UnitCell:
             raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
         chosen, replaced = _element(element, domain)
         self._periodic = periodic = PeriodicCell(domain, regions, lattice, chosen)
-        self._keeps_order, self._repeated = element is not None, Repeated(periodic)
+        self._keeps_order = element is not None
         comm = domain.mesh.comm
         of_mesh = (*body_of(domain).notices, *warn(comm, periodic.notices))
         self._run = Runner(
             comm, of_mesh, warn(comm, [*replaced, *periodic.system.notices, *about_mechanism(periodic)])
         )
+        self._repeated = Repeated(periodic, [*of_mesh, *self._run.issued])
 
     @property
     def domain(self) -> Domain:

@@ -162,7 +162,7 @@ class System:
         return total(self.spaces.comm, self.forms.energies(x, self.true_field).sum(axis=0))
 
     def matrix(self, name: str) -> PETSc.Mat | None:
-        """The "stiffness", "mass", "loss" or "absorbing" faces on all dofs. None if there is no such damping."""
+        """The "stiffness", "mass", "loss" or "absorbing" faces on all dofs. None for a damping it lacks."""
         if name == "absorbing":
             return absorbing_matrix(self.spaces, self.conditions, self.regions)
         if name == "loss" and not self.field.columns.loss.any():

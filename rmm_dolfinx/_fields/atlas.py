@@ -1,6 +1,6 @@
 """The true cells of a body: those of its mesh, and within a lattice those of each copy of its unit cell.
 
-On each rank the mesh's local cells come first in their numbers. Those of each lattice follow, copy after copy.
+On each rank the mesh's local cells are numbered first. Those of each lattice follow, copy after copy.
 """
 
 import copy
@@ -61,7 +61,8 @@ class Atlas:
         self.meshed = ~np.isin(regions, self._numbers)
         self.widths = [each.grid.tile.unit_cell.domain.num_cells for each in self.lattices]
         counts = [len(each.grid) * width for each, width in zip(self.lattices, self.widths, strict=True)]
-        self.starts, self.window = np.cumsum([len(regions), *counts]), None
+        self.starts = np.cumsum([len(regions), *counts])
+        self.window: Array | None = None
 
     @classmethod
     def of(cls, system: System) -> Self:
@@ -70,14 +71,14 @@ class Atlas:
         return cls(system.spaces, system.regions.index, lattices)
 
     def within(self, window: ArrayLike | None) -> Self:
-        """With the cells alone whose centres lie in a box, and the whole unit cells that it reaches. Collective."""
+        """With just the cells whose centres lie in a box, and the unit cells that it reaches. Collective."""
         if window is None:
             return self
         corners, dim = coordinates(window, "The window"), self.spaces.dim
         if corners.shape != (2, dim):
             raise InputError(f"The window must be two opposite corners, each with {dim} coordinates.")
         other = copy.copy(self)
-        other.window = np.sort(corners, axis=0)  # type: ignore[assignment]
+        other.window = np.sort(corners, axis=0)
         if not anywhere(self.spaces.comm, len(other._of_mesh())) and not any(map(len, other.copies())):
             low, high = map(place, self.domain.bounds)
             raise InputError(f"The window holds no cell. The body reaches from {low} to {high}.")
@@ -96,7 +97,7 @@ class Atlas:
         return found
 
     def charts(self) -> Iterator[Chart]:
-        """The mesh, and each lattice. All ranks have the same ones, each with its share of the cells. Collective."""
+        """The mesh, and then each lattice, with this rank's share of the cells. Collective."""
         spaces, comm = self.spaces, self.spaces.comm
         cells = self._of_mesh()
         yield Chart(spaces, cells, cells, self._regions[cells], self._open(cells))
@@ -109,7 +110,7 @@ class Atlas:
                 steps = np.kron(np.eye(3, dtype=np.int64), [[-1], [1]])
                 covered = np.array([np.isin(grid.find(grid.cells[own] + step), copies) for step in steps]).T
                 outer[:, *grid.tile.sheet.face.pairs.T] = ~(covered[:, grid.tile.faces] & grid.tile.meets)
-                outer = outer.reshape(-1, outer.shape[2])
+                outer = outer.reshape(-1, outer.shape[-1])
             cells = self.starts[number] + own.repeat(width) * width + originals
             yield Chart(tile, cells, originals, np.full(len(cells), self._numbers[number]), outer)
 
@@ -117,7 +118,8 @@ class Atlas:
         """For each lattice: which of some cells are its, their unit cells, and their numbers within those."""
         for number, width in enumerate(self.widths):
             rows = np.flatnonzero((self.starts[number] <= cells) & (cells < self.starts[number + 1]))
-            yield number, rows, *np.divmod(cells[rows] - self.starts[number], width)
+            copies, originals = np.divmod(cells[rows] - self.starts[number], width)
+            yield number, rows, copies, originals
 
     def _of_mesh(self) -> Indices:
         shown = self.meshed

@@ -163,7 +163,9 @@ class Fields(AnyFields):
             ),
         )
 
-    def displacements(self, vectors: Array | Sequence[Vector], cells: Indices, X: Array, weights: Array | None = None) -> Array:
+    def displacements(
+        self, vectors: Array | Sequence[Vector], cells: Indices, X: Array, weights: Array | None = None
+    ) -> Array:
         """u of other dofs at a reference point of each of some cells, or its weighted sum. Collective."""
         spaces, element = self.spaces, self.spaces.u.ufl_element().basix_element
         found = np.zeros((len(vectors), len(cells) if weights is None else 1, spaces.components))

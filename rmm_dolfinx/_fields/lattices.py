@@ -82,7 +82,9 @@ class LatticeFields(AnyFields):
             }
         )
 
-    def displacements(self, vectors: Array | Sequence[Vector], cells: Indices, X: Array, weights: Array | None = None) -> Array:
+    def displacements(
+        self, vectors: Array | Sequence[Vector], cells: Indices, X: Array, weights: Array | None = None
+    ) -> Array:
         dim, rows = self.spaces.dim, np.flatnonzero(cells < self.atlas.starts[0])
         found = np.zeros((len(vectors), len(cells) if weights is None else 1, dim))
         of_mesh = self._real.displacements(
@@ -108,19 +110,16 @@ class LatticeFields(AnyFields):
         grid = atlas.lattices[number].grid
         middles = grid.corners + grid.tile.lattice.sum(axis=0) / 2
         middle = middles[np.linalg.norm(middles - self.peaks[number, 1:], axis=1).argmin()]
-        window = atlas.within([middle, middle])
-        for steps in range(1, int(np.ptp(grid.cells, axis=0).max()) + 1):
-            reach = steps * np.abs(grid.tile.lattice).max(axis=0)
-            if (
-                self._count(wider := atlas.within(middle + np.outer([-1, 1], reach + grid.tile.size / 2)))
-                > most
-            ):
+        lattice, sides = grid.tile.lattice, np.array([[-1], [1]])
+        step, window = np.abs(lattice).max(axis=0), middle + sides * np.abs(lattice).sum(axis=0) / 2
+        for _ in range(int(np.ptp(grid.cells, axis=0).max())):
+            if self._count(atlas.within(window + sides * step)) > most:
                 break
-            window = wider
-        return self.within(np.clip(window.window, *self.domain.bounds))  # type: ignore[arg-type]
+            window = window + sides * step
+        return self.within(np.clip(window, *self.domain.bounds))
 
     def overview(self, most: int) -> AnyFields:
-        """If the lattices have more cells than this, the mesh with the mean motion of each unit cell. Collective."""
+        """If the lattices have more cells than this, the mesh with the mean motion of each unit cell."""
         if self._count(self.atlas) <= most:
             return self
         spaces, dim = self.spaces, self.spaces.dim
@@ -162,7 +161,7 @@ class LatticeFields(AnyFields):
         return own.real @ vectors + 1j * (own.imag @ vectors) if np.iscomplexobj(own) else own @ vectors
 
     def _at_points(self, cells: Indices, X: Array) -> Iterator[tuple[Indices, Indices, Array]]:
-        """Some of the points, the coefficients of their unit cells, and u for each, (points, dim, coefficients)."""
+        """Some of the points, the coefficients of their unit cells, and u for each, (points, dim, n)."""
         for number, some, copies, originals in self.atlas.split(cells):
             space, vectors = self._tiles[number].spaces.u, self._assembly.shapes[number].vectors
             index, rows = self._groups[number][:, copies]

@@ -48,9 +48,13 @@ class StressPeaks:
                 for start in range(0, len(maps), step):
                     some = slice(start, start + step)
                     shape = len(dofs[some]), -1, points.shape[1], u[0].shape[1]
-                    sizes = von_mises(*((maps[some] @ each[dofs[some]]).reshape(shape).swapaxes(0, 1) for each in u))
+                    sizes = von_mises(
+                        *((maps[some] @ each[dofs[some]]).reshape(shape).swapaxes(0, 1) for each in u)
+                    )
                     cell, point, copy = np.unravel_index(sizes.argmax(), sizes.shape)
-                    peak = float(sizes[cell, point, copy]) * scale * assembly.shapes[block].condensation.stress
+                    peak = (
+                        float(sizes[cell, point, copy]) * scale * assembly.shapes[block].condensation.stress
+                    )
                     if peak > found[block, 0]:
                         found[block] = peak, *(corners[first + copy] + points[start + cell, point])
         every = np.array(comm.allgather(found))
@@ -68,9 +72,18 @@ class StressPeaks:
         x, J = map_cells(spaces.mesh, cells, X)
         slopes = np.einsum("kqn,cqkj->cqjn", element.tabulate(1, X)[1:, :, :, 0], np.linalg.inv(J))
         maps = [
-            deviator(dim, across) @ moduli.C_e @ strain_map(dim) / unit
+            deviator(dim, across)
+            @ moduli.C_e
+            @ strain_map(dim)
+            / unit
             * np.hypot(1, self._lossy * (moduli.loss if block.loss is None else block.loss))
             for moduli, across in zip(regions.moduli, regions.across, strict=True)
         ]
-        local = np.einsum("csij,cqjn->csqni", np.reshape(maps, (len(maps), -1, dim, dim))[regions.index], slopes)
-        return _Stresses(cell_dofs(spaces.u), x - tile.corner, local.reshape(len(cells), -1, element.dim * dim).astype(np.float32))
+        local = np.einsum(
+            "csij,cqjn->csqni", np.reshape(maps, (len(maps), -1, dim, dim))[regions.index], slopes
+        )
+        return _Stresses(
+            cell_dofs(spaces.u),
+            x - tile.corner,
+            local.reshape(len(cells), -1, element.dim * dim).astype(np.float32),
+        )

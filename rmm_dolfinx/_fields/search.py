@@ -30,13 +30,13 @@ class Search:
         self.rounding = self._cells.rounding
 
     def locate(self, points: Array) -> tuple[Located, Mask]:
-        """Each point goes to one cell on one rank. The mask has those in the holes of a lattice. Collective."""
+        """Each point goes to one cell on one rank. The mask has those in holes of lattices. Collective."""
         atlas, gross = self._atlas, locate(self._cells, points)
         if not atlas.lattices:
             return gross, np.zeros(len(points), dtype=bool)
-        meshed, left = atlas.meshed[gross.cells], np.zeros(len(points))
-        left[gross.which[~meshed]] = 1
-        left, inside = total(self._comm, left) > 0, gross.inside.copy()
+        meshed = atlas.meshed[gross.cells]
+        counts = np.bincount(gross.which[~meshed], minlength=len(points))
+        left, inside = total(self._comm, counts) > 0, gross.inside.copy()
         found = [(gross.which[meshed], gross.cells[meshed], gross.X[meshed])]
 
         def take(which: Indices, located: Located, cells: Indices) -> None:

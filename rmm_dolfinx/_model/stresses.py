@@ -8,7 +8,7 @@ from .tensors import VOIGT
 
 
 def deviator(dim: int, across: Array) -> Matrix:
-    """Takes a Voigt stress to a vector whose length is its von Mises stress. In 2D, σ33 is `across` times it."""
+    """Takes a Voigt stress to a vector as long as its von Mises stress. In 2D, σ33 is `across` times it."""
     normal = np.eye(3, len(VOIGT[dim]))
     if dim == 2:
         normal[2] = across

@@ -7,7 +7,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from known_fields import DIMENSIONS, A, KnownFields, centres, mapped_grid, ring
+from known_fields import DIMENSIONS, A, KnownFields, atlas_of, centres, mapped_grid, ring
 from numpy.testing import assert_allclose, assert_array_equal
 
 import rmm_dolfinx as rmm
@@ -96,15 +96,17 @@ def test_more_ranks_than_cells():
 @each_place
 def test_a_point_outside_is_refused_but_a_rounded_one_is_not(scale, shift):
     domain = placed_grid("triangle", scale, shift).domain
-    check_points(domain, scale * np.array([[1 + 1e-7, 0.3], [-1e-7, -1e-7]]) + shift)
+    check_points(atlas_of(domain), scale * np.array([[1 + 1e-7, 0.3], [-1e-7, -1e-7]]) + shift)
     with pytest.raises(rmm.InputError, match="outside the body.* 1 more of the 3 points"):
-        check_points(domain, scale * np.array([[0.5, 0.5], [1 + 1e-5, 0.3], [1e300 / scale, 0]]) + shift)
+        check_points(
+            atlas_of(domain), scale * np.array([[0.5, 0.5], [1 + 1e-5, 0.3], [1e300 / scale, 0]]) + shift
+        )
 
 
 @pytest.mark.parametrize("radius", [0, 0.98, 2.03])
 def test_a_point_in_the_hole_or_past_the_rim_is_refused(radius):
     with pytest.raises(rmm.InputError, match="outside the body"):
-        check_points(ring_fields("triangle").domain, [radius * np.cos(0.2), radius * np.sin(0.2)])
+        check_points(ring_fields("triangle").atlas, [radius * np.cos(0.2), radius * np.sin(0.2)])
 
 
 @pytest.mark.parametrize(
@@ -119,7 +121,7 @@ def test_a_point_in_the_hole_or_past_the_rim_is_refused(radius):
 )
 def test_bad_points(points, message):
     with pytest.raises(rmm.InputError, match=message):
-        check_points(placed_grid("triangle").domain, points)
+        check_points(placed_grid("triangle").atlas, points)
 
 
 def test_ranks_must_agree_on_the_points():

@@ -10,6 +10,9 @@ import pytest
 from launch import run_python
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._fields.atlas import Atlas
+from rmm_dolfinx._fields.evaluation import AnyFields
+from rmm_dolfinx._mesh.domain import body_of
 from rmm_dolfinx._mesh.geometry import cell_vertices, map_cells
 from rmm_dolfinx._support.compat import create_mesh
 
@@ -45,13 +48,19 @@ def ring(x):
     return np.column_stack([r * np.cos(theta), r * np.sin(theta), *x.T[2:]])
 
 
-class KnownFields:
+def atlas_of(domain, order=2, regions=()):
+    """That of a mesh as it is, with no function space."""
+    mesh, element = domain.mesh, SimpleNamespace(order=order)
+    known = {"mesh": mesh, "comm": mesh.comm, "dim": domain.dim, "body": body_of(domain)}
+    return Atlas(SimpleNamespace(domain=domain, element=element, **known), np.asarray(regions))
+
+
+class KnownFields(AnyFields):
     """u is the position, and P is the centre of the cell in each row, so it jumps across every facet."""
 
     def __init__(self, domain, order=2):
-        self.domain, self.spaces = domain, SimpleNamespace(element=SimpleNamespace(order=order))
         centres = cell_vertices(domain.mesh)[:, :, 0].mean(axis=1)
-        self.regions = SimpleNamespace(index=(centres > 0.5).astype(int))
+        self.domain, self.atlas = domain, atlas_of(domain, order, (centres > 0.5).astype(int))
 
     def evaluate(self, cells, X):
         mesh, dim = self.domain.mesh, self.domain.dim

@@ -147,7 +147,7 @@ class Constraints:
         return self.u.react(self._on_u(imbalance)).reshape(-1, self._spaces.components)
 
     def resultants(self, imbalance: Vector) -> dict[str, Array]:
-        """For each `Displacement`, the force and then the moment about the origin that it exerts. Collective."""
+        """For each `Displacement`, its force and then its moment about the origin. Collective."""
         return self.boundary.supports.resultants(self.nodal_reactions(imbalance))
 
     def work(self, imbalance: Vector) -> float:

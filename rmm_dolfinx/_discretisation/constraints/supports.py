@@ -120,7 +120,7 @@ class Supports:
 
     @cached_property
     def motions(self) -> dict[str, Array]:
-        """For each entry, the rigid motions that it can give the nodes of `held`, (motions, nodes, components).
+        """For each entry, its rigid motions of the nodes of `held`, (motions, nodes, components).
 
         Rotations are about the origin. Supports along one direction share a common node equally.
         """

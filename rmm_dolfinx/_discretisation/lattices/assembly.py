@@ -143,7 +143,7 @@ class Assembly:
         return self.vector(total(self.comm, found[:count] + found[count:] @ given))
 
     def _elements(self) -> Iterator[tuple[Group, Indices, Matrix | None]]:
-        """The cells with a dof on this rank: their dofs, and what takes those to the coefficients if need be."""
+        """The dofs of the cells that have one on this rank, and perhaps a map to their coefficients."""
         count, given, is_own = (
             self.unknowns.count,
             self.unknowns.given,

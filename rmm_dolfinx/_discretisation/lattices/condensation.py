@@ -14,7 +14,7 @@ from ..._linalg.eigen import Pencil
 from ..._linalg.memory import require_memory
 from ..._linalg.sparse import restricted
 from ..._linalg.substructure import Substructure
-from ..._support import Array, Matrix, log
+from ..._support import Array, Indices, Matrix, log
 from ..._support.parallel import in_shares, on_root, shared_errors
 from ..._support.stack import require_slepc
 from ..material_field import MaterialField
@@ -125,7 +125,7 @@ class Condensation:
         """The diagonal blocks of a type's slots, and the sum of the blocks between them and their rims."""
         slots, later = self.ports.slots, {n: each for n, each in self.extensions.items() if n > number}
 
-        def rows_of(own: int, dofs: Array) -> Array:
+        def rows_of(own: int, dofs: Indices) -> Array:
             traces = np.zeros((len(dofs), self.ports.size))
             traces[np.arange(len(dofs)), dofs] = 1
             found = forces(self.continued(extended(self.ports, traces, later)))

@@ -57,9 +57,9 @@ class Sharing:
             cells = spaces.domain.cells(condition.on)
             return self._restricted(condition, [cells[self._meshed[cells]]])
         if condition.kind is Displacement and condition.at is not None:
-            point = vertex_points(spaces.mesh)[spaces.body.vertex(condition.at)]
+            vertex = vertex_points(spaces.mesh)[spaces.body.vertex(condition.at)]
             if anywhere(
-                spaces.comm, (cell_vertices(spaces.mesh)[self._meshed, :, None] == point).all(axis=3)
+                spaces.comm, (cell_vertices(spaces.mesh)[self._meshed, :, None] == vertex).all(axis=3)
             ):
                 return condition
             self.displacements[label] = condition, False
@@ -75,8 +75,8 @@ class Sharing:
             )
         if condition.kind is Absorbing and (point := first_place(spaces.domain, others)):
             raise InputError(
-                f"the facet at {point} belongs to a lattice, and only those of a solid can absorb. End the body "
-                "there with a layer of a solid."
+                f"the facet at {point} belongs to a lattice, and only those of a solid can absorb. "
+                "End the body there with a layer of a solid."
             )
         if condition.kind is Displacement and anywhere(spaces.comm, len(others)):
             group = LocalGroup(None, None, spaces.dim - 1, others)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._mesh.entities import cell_facets, local_count, summed
-from ..._mesh.geometry import owned_cells, place
+from ..._mesh.geometry import owned_cells
 from ..._mesh.parts import components, connected_parts, extent_of
 from ..._support import Array, Indices, InputError, Local
 from ..facets import facets_of
@@ -102,7 +102,7 @@ class Contacts:
                 yield from self._tied(number, index, sheet, facets.moved(-shift), leader)
 
     def _rank(self, number: int) -> tuple:
-        """Of two lattices, the one with more solid on its faces leads, or else the one with the coarser mesh."""
+        """Of two lattices, the one with more solid on its faces leads, or else the coarser one."""
         tile = self._placements[number].grid.tile
         area = tile.sheet.quadrature(4)[1].sum() / tile.size ** (tile.dim - 1)
         return -round(area, 2), tile.ports.size, number
@@ -162,13 +162,11 @@ class Contacts:
         )
         for placement, pieces_of in zip(self._placements, of_cells, strict=True):
             if not where and (cells := (pieces_of == least).any(axis=1)).any():
-                where = (
-                    f"in the unit cell whose corner is {place(min(placement.grid.corners[cells].tolist()))}"
-                )
+                where = f"in the unit cell whose corner is {placement.grid.place(min(placement.grid.corners[cells].tolist()))}"
         raise InputError(
             f"With real cells the body falls into {pieces} pieces that do not hold on to each other, such as "
-            f"the one {where}. Cut the unit cell elsewhere, so that the faces of the region leave no loose piece, "
-            "or end the region with a solid."
+            f"the one {where}. Cut the unit cell elsewhere, so that the faces of the region leave no "
+            "loose piece, or end the region with a solid."
         )
 
 

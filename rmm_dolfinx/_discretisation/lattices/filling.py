@@ -1,5 +1,6 @@
 """What a region of real cells is made of."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..._model.materials.matter import Cellular, with_moduli
 from ..._model.materials.parameters import Moduli
-from ..._support import Array, InputError
+from ..._support import Array, InputError, Notice
 from ..periodic_cell import PeriodicCell
 from .condensation import Condensation
 from .tile import Tile
@@ -20,11 +21,12 @@ class Repeated:
     """A unit cell, with what all its lattices share. That is found when it is first needed, collectively.
 
     Attributes:
+        issued: The warnings that the cell has given.
         known: What studies have found out about it, by keys of their own.
     """
 
-    def __init__(self, unit_cell: PeriodicCell) -> None:
-        self.unit_cell, self.known = unit_cell, dict[Any, Any]()
+    def __init__(self, unit_cell: PeriodicCell, issued: Sequence[Notice]) -> None:
+        self.unit_cell, self.issued, self.known = unit_cell, issued, dict[Any, Any]()
 
     @cached_property
     def tile(self) -> Tile:

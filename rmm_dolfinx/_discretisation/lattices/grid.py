@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from ..._mesh.geometry import place
 from ..._mesh.parts import components
 from ..._support import Array, Indices, Mask
 from .sheets import Sheet
@@ -33,7 +34,8 @@ class Grid:
         self.cells = cells = cells[np.argsort(self._keys(cells))]
         self.ports, self.places = np.empty((len(cells), len(tile.ports.slots)), dtype=np.int64), []
         for port in tile.ports.types:
-            indices = (cells[:, None] + [tile.ports.slots[n].shift for n in port.slots]).reshape(-1, self.dim)
+            shifts: Indices = np.array([tile.ports.slots[n].shift for n in port.slots])
+            indices = (cells[:, None] + shifts).reshape(-1, self.dim)
             _, first, numbers = np.unique(self._keys(indices), return_index=True, return_inverse=True)
             self.ports[:, port.slots] = numbers.reshape(len(cells), -1)
             self.places.append(indices[first])
@@ -51,6 +53,10 @@ class Grid:
     def fractions(self, points: Array) -> Array:
         """Points in steps along the lattice vectors."""
         return (points - self.origin) @ np.linalg.inv(self.tile.lattice)
+
+    def place(self, point: Array) -> str:
+        """A point as messages show it."""
+        return shown(point, self.tile.size)
 
     def find(self, indices: Indices, among: Indices | None = None) -> Indices:
         """The numbers of the cells with these indices, or of ports `among` some places. Or else −1."""
@@ -84,7 +90,7 @@ class Grid:
         """The outward one of each face of a cell."""
         across = np.linalg.inv(self.tile.lattice).T
         across = across / np.linalg.norm(across, axis=1, keepdims=True)
-        return np.kron(np.where(np.abs(across) > 1e-9, across, 0.0), [[-1], [1]])
+        return np.kron(np.where(np.abs(across) > 1e-9, across, 0.0), np.array([[-1.0], [1.0]]))
 
     def faces_at(self, points: Array) -> tuple[Indices, Indices]:
         """The cell and its face for each of some sets of points, (sets, points, dim), on outer faces."""
@@ -156,3 +162,8 @@ class Grid:
     def _keys(self, indices: Indices) -> Indices:
         shifted = np.clip(indices - self._low, 0, self._span - 1)
         return np.ravel_multi_index(tuple(shifted.T[self._axes]), tuple(self._span[self._axes]))
+
+
+def shown(point: Array, size: float) -> str:
+    """A point as messages show it, without what is mere rounding beside a cell of this size."""
+    return place(np.where(np.abs(point) > 1e-12 * size, point, 0))

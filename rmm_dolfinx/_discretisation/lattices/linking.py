@@ -27,7 +27,7 @@ class Linking:
     Args:
         spaces: Those of the mesh.
         placements: The lattices.
-        displacements: Those that act on a lattice, by their labels, each with whether it acts on the mesh too.
+        displacements: Those that act on a lattice, by label, each with whether it acts on the mesh too.
         contacts: The ties. A node takes the first that it has, in the directions that no support holds.
 
     Attributes:
@@ -125,8 +125,8 @@ class Linking:
                     yield from at_nodes(spaces, place, directed(spaces, displacement, grid.normals[face]))
 
     def _pinned(self, label: str, point: Array, ties: sparse.csr_array) -> tuple[int, Array]:
-        """The nearest node of any port. One that copies another across a periodic face stands for that one."""
-        found = []
+        """The nearest node of any port. If it copies another across a periodic face, that one."""
+        found: list[tuple[float, list[float], int]] = []
         for start, placement in zip(self._starts, self._placements, strict=False):
             grid = placement.grid
             cells = np.flatnonzero(np.abs(grid.cells + 0.5 - grid.fractions(point)).max(axis=1) < 0.51)
@@ -138,7 +138,9 @@ class Linking:
         distance, nearest, node = min(found)
         if distance > _MOVED:
             text = f"{label}: the lattice has no node on a face of a cell at {place(point)}"
-            self.notices.append(Notice("pin-moved", f"{text}, so the pin acts at {place(nearest)}."))
+            self.notices.append(
+                Notice("pin-moved", f"{text}, so the pin acts at {grid.place(np.array(nearest))}.")
+            )
         while len(leaders := ties[[node]].indices) == 1:
             node = int(leaders[0])
         return node, np.array(nearest)

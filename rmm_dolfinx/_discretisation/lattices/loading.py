@@ -2,15 +2,17 @@
 
 from dataclasses import replace
 from itertools import product
+from typing import NamedTuple
 
 import basix
 import numpy as np
+from numpy.typing import NDArray
 
-from ..._mesh.geometry import owned_cells, place
+from ..._mesh.geometry import owned_cells
 from ..._model.conditions.kinds import BodyForce, Pressure, Traction
 from ..._model.conditions.statement import Conditions, Statement, of_kind
 from ..._model.conditions.values import Value
-from ..._support import Array, InputError, Notice, about
+from ..._support import Array, Indices, InputError, Notice, about
 from ..._support.parallel import anywhere, shared_errors, total
 from ..elements import Element
 from ..facets import facet_pairs
@@ -21,8 +23,8 @@ from .blocks import BlockLoads
 from .grid import Grid
 from .placement import FIT, Placement
 
-# A body force is a polynomial of this degree in each unit cell. It is worth a warning if that loses this share
-# of its square.
+# A body force is a polynomial of this degree in each unit cell. It is worth a warning if that loses this
+# share of its square.
 _DEGREE, _SMOOTHED = 2, 0.05
 _MOST_CUTS = 60
 
@@ -73,44 +75,40 @@ class Loading:
         if not len(sheet := placement.part(facets)):
             return
 
-        def tractions(values: Array, faces: Array) -> Array:
+        def tractions(values: Array, faces: Indices) -> Array:
             return -values * grid.normals[faces, None] if load.kind is Pressure else values
 
         x, weights, values = self._sampled(
             Entities.of_facets(spaces.mesh, facet_pairs(spaces.mesh, facets)), value
         )
         cells, faces = grid.faces_at(x)
-        wanted = total(spaces.comm, _sums(grid, cells, faces, weights, tractions(values, faces)))
+        sums = _Faces(grid, cells, faces, weights)
+        force, size, area = (
+            total(spaces.comm, sums.of(each))
+            for each in (tractions(values, faces), _sizes(values), np.ones(1))
+        )
 
-        skin, cells = grid.skin(wanted[..., -1] > 0)
+        skin, cells = grid.skin(size[..., 0] > 0)
         faces, tile = grid.tile.faces[skin.rows], grid.tile.system.spaces
         x, weights, shapes = skin.quadrature(skin.degree_for(sheet))
         entities = replace(Entities.of_facets(tile.mesh, skin.face.pairs[skin.rows]), offsets=skin.offsets)
+        carry = shapes @ np.linalg.pinv(skin.quadrature(tile.element.quadrature_degree)[2])
         with shared_errors(spaces.comm):
-            loaded = sheet.holds(x.reshape(-1, grid.dim), placement.slack).reshape(weights.shape)
-            values = _values(
-                entities,
-                value,
-                tile.element,
-                x,
-                shapes @ np.linalg.pinv(skin.quadrature(tile.element.quadrature_degree)[2]),
-                loaded,
-            )
-        values = tractions(values, faces)
-        found = _sums(grid, cells, faces, weights, values)
-        # The load on a face's holes goes where its solid is loaded, or else to all its solid.
-        sizes = np.linalg.norm(values, axis=2) + (found[cells, faces, -1:] == 0)
-        spread = _sums(grid, cells, faces, weights, sizes[..., None])[..., 0]
-        if (lost := (spread == 0) & (wanted[..., -1] > 1e-9 * wanted[..., -1].max())).any():
-            corner = place(min(grid.corners[lost.any(axis=1)].tolist()))
+            loaded = sheet.holds(x.reshape(-1, grid.dim), placement.slack).reshape(*weights.shape, 1)
+            values = loaded * tractions(_values(entities, value, tile.element, x, carry), faces)
+        sums = _Faces(grid, cells, faces, weights)
+        if (lost := (sums.of(np.ones(1)) == 0) & (size > 1e-9 * size.max())).any():
+            corner = grid.place(min(grid.corners[lost.any(axis=(1, 2))].tolist()))
             raise InputError(
                 f"it acts on a face that has no solid, of the unit cell whose corner is {corner}."
             )
-        wanted, found, spread = (each[cells, faces, None] for each in (wanted, found, spread))
-        scales = np.divide(
-            wanted[..., -1:], found[..., -1:], out=0 * found[..., -1:], where=found[..., -1:] > 0
-        )
-        values = scales * values + (wanted - scales * found)[..., :-1] * (sizes / spread)[..., None]
+
+        values *= _ratio(area[cells, faces, None], sums.beside(loaded))
+        # What the face still lacks goes where its solid is loaded, or else to all its solid.
+        found, shares = sums.beside(values), _sizes(values) + (sums.beside(_sizes(values)) == 0)
+        is_one_way = _sizes(found) > 0.5 * sums.beside(shares)
+        shares = np.where(is_one_way, (values * found).sum(axis=2, keepdims=True), shares)
+        values += (force[cells, faces, None] - found) * _ratio(shares, sums.beside(shares))
         self._surface = self._surface + grid.on_traces(skin, cells, shapes.T @ (values * weights[..., None]))
 
     def _add_body_force(self, label: str, load: Statement, value: Value) -> None:
@@ -139,22 +137,43 @@ class Loading:
         return ((fractions[..., None, :] - 0.5) ** self._powers).prod(axis=-1)
 
     def _sampled(self, whole: Entities, value: Value) -> tuple[Array, Array, Array]:
-        """Points, weights and values of a quadrature of the mesh's entities, in pieces within single cells."""
+        """Points, weights and values of a quadrature on the mesh, in pieces within single unit cells."""
         spaces, entities = self._placement.spaces, _within_cells(whole, self._grid)
         element = spaces.element.of_order(2 if entities.dim == 3 else 4)
         X, weights = basix.make_quadrature(entities.shape, element.quadrature_degree)
         x, weights = entities.quadrature(X, weights)
-        return (
-            x,
-            weights,
-            _values(entities, value, element, x, np.eye(len(X)), np.ones(weights.shape, dtype=bool)),
-        )
+        return x, weights, _values(entities, value, element, x, np.eye(len(X)))
 
 
-def _values(
-    entities: Entities, value: Value, element: Element, x: Array, carry: Array, loaded: Array
-) -> Array:
-    """A load at the `loaded` ones of some points on each entity, or a polynomial that does the same work.
+class _Faces(NamedTuple):
+    """A quadrature on facets, each of which lies on one face of one cell."""
+
+    grid: Grid
+    cells: Indices
+    faces: Indices
+    weights: Array
+
+    def of(self, values: NDArray) -> Array:
+        """For each face of each cell, the integral of vectors that are given as (facets, points, width)."""
+        found = np.zeros((*self.grid.outer.shape, values.shape[-1]))
+        np.add.at(found, (self.cells, self.faces), (self.weights[..., None] * values).sum(axis=1))
+        return found
+
+    def beside(self, values: NDArray) -> Array:
+        """The same for the face of each facet, (facets, 1, width)."""
+        return self.of(values)[self.cells, self.faces, None]
+
+
+def _sizes(vectors: Array) -> Array:
+    return np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def _ratio(first: Array, second: Array) -> Array:
+    return first / np.where(second > 0, second, np.inf)
+
+
+def _values(entities: Entities, value: Value, element: Element, x: Array, carry: Array) -> Array:
+    """A load at some points on each entity, or a polynomial that does the same work.
 
     `carry` takes a polynomial from the element's own quadrature to those points.
     """
@@ -163,19 +182,11 @@ def _values(
     if not all(isinstance(each, float) for each in value.entries):
         changed, polynomials, *_ = integrated(integrand, element)
         values[changed] = carry @ polynomials
-    return values * loaded[..., None]
-
-
-def _sums(grid: Grid, cells: Array, faces: Array, weights: Array, values: Array) -> Array:
-    """For each face of each cell, the integrals of some vectors, and last that of their size."""
-    found = np.zeros((*grid.outer.shape, values.shape[2] + 1))
-    values = np.dstack([values, np.linalg.norm(values, axis=2)])
-    np.add.at(found, (cells, faces), np.einsum("fq,fqi->fi", weights, values))
-    return found
+    return values
 
 
 def _within_cells(entities: Entities, grid: Grid) -> Entities:
-    """Simplices that fill some cells or facets of the mesh, and of which none crosses a face of a unit cell."""
+    """Simplices that fill some cells or facets of the mesh. None crosses a face of a unit cell."""
     pieces = Pieces.filling(entities)
     done = pieces[:0]
     for _ in range(_MOST_CUTS):

@@ -1,7 +1,7 @@
 """Which copies of a unit cell fill a region of the mesh."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..._support import Array, Indices, InputError, Local, Mask
 from ..._support.parallel import total
 from ..facets import facets_of
 from ..spaces import Spaces
-from .grid import Grid
+from .grid import Grid, shown
 from .sheets import Sheet
 from .tile import Tile
 
@@ -83,7 +83,8 @@ def placed(spaces: Spaces, cells: Mask, tile: Tile, origin: Array | None) -> Pla
     misses = np.abs(across - np.rint(across.mean(axis=1, keepdims=True))).max(axis=1)
     ends = np.array([fractions.min(axis=(0, 1)), fractions.max(axis=(0, 1))])
     if misses.max() > FIT or (np.diff(np.rint(ends), axis=0) < 1).any():
-        raise InputError(_misfit(sheet, lattice, origin, ends, misses))
+        advice = _misfit(sheet, lattice, origin, ends, misses)
+        raise InputError(f"its region is no whole number of cells. {advice}")
 
     low, high = np.rint(ends)
     if (count := (high - low).prod()) > _MOST_CELLS:
@@ -99,7 +100,7 @@ def placed(spaces: Spaces, cells: Mask, tile: Tile, origin: Array | None) -> Pla
     steps = 0.5 * np.eye(tile.dim)[sheet.axes(lattice)]
     sides = [grid.find(np.floor(fractions.mean(axis=1) + each).astype(np.int64)) for each in (steps, -steps)]
     if (slit := (sides[0] >= 0) & (sides[1] >= 0)).any():
-        point = place(min(sheet.centres[slit].tolist()))
+        point = grid.place(min(sheet.centres[slit].tolist()))
         raise InputError(
             f"the mesh of its region is not joined at {point}, and a lattice cannot have a slit."
         )
@@ -108,32 +109,37 @@ def placed(spaces: Spaces, cells: Mask, tile: Tile, origin: Array | None) -> Pla
 
 
 def _misfit(sheet: Sheet, lattice: Array, origin: Array, ends: Array, misses: Array) -> str:
-    spans, lengths = ends[1] - ends[0], np.linalg.norm(lattice, axis=1)
-    if (slanted := np.ptp(sheet.points @ np.linalg.inv(lattice), axis=1).min(axis=1) > FIT).any():
-        edges = " and ".join(map(place, lattice))
-        return (
-            f"its region is no whole number of cells: the boundary at "
-            f"{place(min(sheet.centres[slanted].tolist()))} does not run along the cell's edges, {edges}."
+    """Why the facets around a region are not those of whole cells, and what would fit."""
+    inverse, lengths = np.linalg.inv(lattice), np.linalg.norm(lattice, axis=1)
+
+    rounded = partial(shown, size=lengths.min())
+
+    def first(chosen: Mask) -> int:
+        return int(
+            np.flatnonzero(chosen)[np.lexsort((sheet.centres[chosen] / lengths.min()).round(9).T[::-1])[0]]
         )
-    advice = [
-        f"Along {place(edge)} it is {span:.6g} cells long, and the nearest lengths that fit are "
-        + " and ".join(
-            f"{n * length:.8g} ({n} cell{'s' * (n > 1)})" for n in (max(int(span), 1), max(int(span), 1) + 1)
-        )
-        + "."
-        for edge, span, length in zip(lattice, spans, lengths, strict=True)
-        if abs(span - max(round(span), 1)) > FIT
-    ]
-    if not advice and np.abs(ends[0] - np.rint(ends[0])).max() > FIT:
-        corner = place(origin + ends[0] @ lattice)
-        advice = [
-            f"Its size fits, but the origin {place(origin)} is no corner of a cell. {corner} would be one."
-        ]
-    if not advice:
-        point = min(sheet.centres[misses > FIT].tolist())
-        fractions = (point - origin) @ np.linalg.inv(lattice)
-        axis = sheet[[sheet.centres.tolist().index(point)]].axes(lattice)[0]  # type: ignore[index]
-        moves = (np.floor(fractions[axis]) - fractions[axis] + np.arange(2))[:, None] * lattice[axis]
-        nearest = " and ".join(place(point + each) for each in moves)
-        advice = [f"Its boundary at {place(point)} cuts a cell. The nearest faces of cells are at {nearest}."]
-    return " ".join(["its region is no whole number of cells.", *advice])
+
+    if (slanted := np.ptp(sheet.points @ inverse, axis=1).min(axis=1) > FIT).any():
+        point, edges = rounded(sheet.centres[first(slanted)]), " and ".join(map(place, lattice))
+        return f"Its boundary at {point} does not run along the cell's edges, {edges}."
+    advice = []
+    for edge, span, length in zip(lattice, ends[1] - ends[0], lengths, strict=True):
+        if abs(span - max(round(span), 1)) > FIT:
+            fits = (
+                f"{n * length:.8g} ({n} cell{'s' * (n > 1)})"
+                for n in (max(int(span), 1) + step for step in (0, 1))
+            )
+            advice.append(
+                f"Along {place(edge)} it is {span:.6g} cells long, and the nearest lengths that fit are "
+                f"{' and '.join(fits)}."
+            )
+    if advice:
+        return " ".join(advice)
+    if np.abs(ends[0] - np.rint(ends[0])).max() > FIT:
+        corner = rounded(origin + ends[0] @ lattice)
+        return f"Its size fits, but the origin {place(origin)} is no corner of a cell. {corner} would be one."
+    facet = first(misses > FIT)
+    point, axis = sheet.centres[facet], sheet.axes(lattice)[facet]
+    beyond = (point - origin) @ inverse[:, axis] % 1
+    nearest = " and ".join(rounded(point + (n - beyond) * lattice[axis]) for n in range(2))
+    return f"Its boundary at {rounded(point)} cuts a cell. The nearest faces of cells are at {nearest}."

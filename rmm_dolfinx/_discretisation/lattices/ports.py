@@ -84,7 +84,7 @@ class Ports:
         self.inner = free & (uses.sum(axis=1) == 1) & (levels < 0).all(axis=1)
 
         members: dict[tuple, list[tuple[int, Indices]]] = {}
-        for node in np.flatnonzero(free & ~self.inner):
+        for node in np.flatnonzero(free & ~self.inner).tolist():
             least = steps[uses[node] > 0].min(axis=0)
             shifts = tuple(sorted(map(tuple, (steps[uses[node] > 0] - least).tolist())))
             where = tuple(np.where(levels[node] < 0, -1, levels[node] + least).tolist())
@@ -93,7 +93,7 @@ class Ports:
 
         self.types: list[PortType] = []
         self.slots: list[Slot] = []
-        columns, numbers, start = [], dict[tuple, int](), 0
+        blocks, numbers, start = [], dict[tuple, int](), 0
         for number, (shifts, where) in enumerate(keys):
             nodes, least = map(np.array, zip(*members[shifts, where], strict=True))
             rim = [(n, step) for n in range(number) for step in _bordering(keys[number], keys[n])]
@@ -106,13 +106,13 @@ class Ports:
                 self.slots.append(
                     Slot(number, shift, slice(start, start := start + nodes.size * dim), around, dofs)
                 )
-                columns.append(
+                blocks.append(
                     sum(
                         parts[tuple(shift + each)][:, nodes].multiply((least == each).all(axis=1))
                         for each in np.unique(least, axis=0)
                     )
                 )
-        self.size, self.spread = start, sparse.csr_array(sparse.hstack(columns))
+        self.size, self.spread = start, sparse.csr_array(sparse.hstack(blocks))
         self.spread.eliminate_zeros()
         self.points = np.concatenate([self.types[s.type].points + s.shift @ lattice for s in self.slots])
 

@@ -107,7 +107,10 @@ class Shapes:
 
     def space(self, number: int, held: Array | None = None, *, outer: bool = False) -> PortSpace:
         """That of a type of port: within the lattice, on its outside, or with some directions dictated."""
-        within, outside = self._reduction.modes[number], (self._reduction.outer or self._reduction.modes)[number]
+        within, outside = (
+            self._reduction.modes[number],
+            (self._reduction.outer or self._reduction.modes)[number],
+        )
         modes = outside if outer or held is not None else within
         key = number, len(modes) > len(within), b"" if held is None else (held.round(9) + 0.0).tobytes()
         if key not in self._spaces:
@@ -144,7 +147,7 @@ class Shapes:
     def element(self, spaces: Sequence[PortSpace]) -> Element:
         """That of a cell whose slots have these spaces."""
         free = {n: each.free for n, each in enumerate(spaces) if each.held is not None}
-        numbers, new = [], [self.traces[:0]]
+        numbers, new = list[int](), [self.traces[:0]]
         for number, (slot, space) in enumerate(zip(self._ports.slots, spaces, strict=True)):
             beside = tuple((n, spaces[n]) for n in free if number in self._ports.slots[n].rim)
             for part, values in enumerate((space.modes, space.given)):

@@ -81,7 +81,14 @@ class Sheet:
         ratio = self.sizes.max(initial=0) / np.median(other.sizes)
         affordable = 2 * (_MOST_POINTS / max(len(self), 1)) ** (1 / (self.points.shape[2] - 1))
         least = 2 * max(self.element.degree, other.element.degree) + 2
-        return int(max(least, min(2 * least * ratio, affordable, _HIGHEST_DEGREE)))
+        return int(
+            max(
+                least,
+                min(
+                    (2 * ratio if self.points.shape[2] == 3 else np.inf) * least, affordable, _HIGHEST_DEGREE
+                ),
+            )
+        )
 
     def quadrature(self, degree: int) -> tuple[Array, Array, Array]:
         """The points (facets, q, dim), their weights, and the shape functions there, (q, nodes)."""

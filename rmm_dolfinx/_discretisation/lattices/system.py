@@ -60,8 +60,8 @@ class LatticeSystem(System):
         self._meshed = System.of(spaces.domain, spaces.element, regions, sharing.of_mesh)
         vars(self).update(vars(self._meshed))
         self.conditions, self.constraints = model.conditions, _Constraints(self._meshed, self._linking, model)
-        others = [notice for each in (self._linking, *self._loadings) for notice in each.notices]
-        self.notices = [*model.notices, *others]
+        of_loads = [notice for each in self._loadings for notice in each.notices]
+        self.notices = [*model.notices, *self._linking.notices, *of_loads]
 
     def with_shapes(self, shapes: Sequence[Shapes]) -> Self:
         """The system whose cells take these shapes, as many as they have by now. Collective."""
@@ -164,7 +164,7 @@ class LatticeSystem(System):
 
 
 class _Constraints(Constraints):
-    """Those of the mesh, where it has dofs. Of the lattices' unknowns, the supports' motions are prescribed."""
+    """Those of the mesh, where it has dofs. In the lattices, only the supports' motions are prescribed."""
 
     def __init__(
         self, meshed: System, linking: Linking, model: System, assembly: Assembly | None = None

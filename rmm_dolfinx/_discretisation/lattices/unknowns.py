@@ -80,8 +80,12 @@ class Unknowns:
     def mode_counts(self, block: int) -> dict[str, int]:
         """The most that a "corner", an "edge" and a "face" of one lattice has, and the "inner" ones."""
         counts: dict[str, int] = {}
-        for port, (spaces, which) in zip(self._blocks[block].grid.tile.ports.types, self.spaces[block], strict=True):
-            counts[port.name] = max(counts.get(port.name, 0), *(len(spaces[n].modes) for n in set(which.tolist())))
+        for port, (spaces, which) in zip(
+            self._blocks[block].grid.tile.ports.types, self.spaces[block], strict=True
+        ):
+            counts[port.name] = max(
+                counts.get(port.name, 0), *(len(spaces[n].modes) for n in set(which.tolist()))
+            )
         return counts | {"inner": len(self._shapes[block].inner)}
 
     def _given(self, comm: MPI.Comm) -> tuple[sparse.csr_array, list[list[Indices]]]:
@@ -89,7 +93,9 @@ class Unknowns:
         by_space: dict[PortSpace, list[tuple[Port, _Linear]]] = {}
         for block, of_types in enumerate(self.spaces):
             for number, (spaces, which) in enumerate(of_types):
-                for port in np.flatnonzero(np.array([each.held is not None for each in spaces])[which]).tolist():
+                for port in np.flatnonzero(
+                    np.array([each.held is not None for each in spaces])[which]
+                ).tolist():
                     key = block, number, port
                     by_space.setdefault(spaces[which[port]], []).append((key, self._dictated(key)))
         firsts = [[np.zeros_like(which) for _, which in each] for each in self.spaces]
@@ -98,8 +104,8 @@ class Unknowns:
             space.given = on_root(comm, partial(_spanning, space.given, [each.rows for _, each in ports]))
             for (block, number, port), (unknowns, rows) in ports:
                 firsts[block][number][port] = self.count + count
-                at = np.meshgrid(count + np.arange(len(space.given)), unknowns)
-                triplets.append(np.reshape([*at, rows @ space.given.T], (3, -1)))
+                places = np.meshgrid(count + np.arange(len(space.given)), unknowns)
+                triplets.append(np.reshape([*places, rows @ space.given.T], (3, -1)))
                 count += len(space.given)
         *at, values = np.concatenate(triplets, axis=1)
         return sparse.csr_array((values, np.array(at, dtype=np.int64)), shape=(count, self.count)), firsts

@@ -104,7 +104,7 @@ class Solid(Matter):
 
 
 def stress_across(solid: Solid) -> Matrix:
-    """In 2D, σ33 is this times the Voigt stress. It is 0 in plane stress, and where C is that of the plane."""
+    """In 2D, σ33 is this times the Voigt stress. It is 0 in plane stress, and if C is only 3 × 3."""
     if solid._plane == "stress" or len(C := solid._given) == 3:
         return np.zeros(3)
     return np.linalg.solve(C[np.ix_(_IN_PLANE, _IN_PLANE)], C[2, _IN_PLANE])

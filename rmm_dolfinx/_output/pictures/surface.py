@@ -62,7 +62,7 @@ def surface(
 
 
 def _patches(chart: Chart) -> Iterator[tuple[Indices, Array, bool]]:
-    """Cells, with the corners in the reference cell of the face that they show, and whether it is a triangle."""
+    """Cells, the corners in the reference cell of the face that they show, and whether it is a triangle."""
     reference = Reference(chart.spaces.domain.cell_type)
     if reference.dim == 2:
         yield chart.cells, reference.vertices, reference.is_simplex

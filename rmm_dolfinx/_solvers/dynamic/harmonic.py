@@ -125,7 +125,8 @@ class Harmonic:
         lifted = [self.on_all_dofs(-apply(self._basis.vectors)[0]) for apply in self._products.values()]
         loads = np.array([constraints.reduce(each)[constraints.free] for each in (*lifted, *self._loads)])
         factors, shares = (
-            np.array([factors_of(terms, omega) for omega in rising]) for terms in (self._operators, self._excitation)
+            np.array([factors_of(terms, omega) for omega in rising])
+            for terms in (self._operators, self._excitation)
         )
         collect_garbage(self._system.spaces.mesh.comm)
         return plain_solutions(self._free, factors, loads, np.hstack([factors, shares]), dim)

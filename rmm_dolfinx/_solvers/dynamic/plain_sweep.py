@@ -18,8 +18,8 @@ from ..._linalg.sparse import combination, entries
 from ..._support import Array, Complex, Indices, SolverError
 from ..._support.parallel import shared_errors
 
-# By dimension, the natural frequencies in the range for which a reduced basis costs as much as one plain solve
-# on every rank. It starts with the cost of a few more.
+# By dimension, the natural frequencies in the range for which a reduced basis costs as much as one plain
+# solve on every rank. It starts with the cost of a few more.
 _CROWDED, _START = {2: 7, 3: 16}, 20
 
 
@@ -71,7 +71,9 @@ def plain_solutions(
                     x = factor.solve(right.conj().view(np.float64)).view(complex)
                 else:
                     x = factor.solve_many(right[None])[0]
-        yield from comm.alltoall(np.split(np.nan_to_num(x, posinf=0, neginf=0), ranges[1:-1]))[: len(factors) - first]
+        yield from comm.alltoall(np.split(np.nan_to_num(x, posinf=0, neginf=0), ranges[1:-1]))[
+            : len(factors) - first
+        ]
 
 
 def _upper(comm: MPI.Comm, matrices: Sequence[PETSc.Mat]) -> tuple[Indices, Indices, Array]:

@@ -22,7 +22,7 @@ _WITHIN = 0.4
 def completed(
     condensation: Condensation, number: int, extension: Matrix, modes: Array, omega: float, outer: bool = True
 ) -> Array:
-    """A port's modes, with those that a rigid motion needs, and those that would resonate below a frequency."""
+    """A port's modes, with those that rigid motions need, and those that resonate below a frequency."""
     ports, rigid, factor = condensation.ports, rigid_traces(condensation), condensation.factors[number]
     slot = ports.slots[ports.types[number].slots[0]]
     _, sizes, lacking = np.linalg.svd(rigid[:, slot.dofs] - rigid[:, slot.rim_dofs] @ extension, False)
@@ -64,7 +64,11 @@ class Samples:
     def reduction(self, least: float, omega: float, resonances: int) -> Reduction:
         """With each component whose square passes `least`. The first inner shapes stay in any case."""
         condensation, grid = self._shapes.condensation, self._grid
-        values, extensions, modes = list(self._on_ports), dict(condensation.extensions), (list[Array](), list[Array]())
+        values, extensions, modes = (
+            list(self._on_ports),
+            dict(condensation.extensions),
+            (list[Array](), list[Array]()),
+        )
         for number, port in enumerate(grid.tile.ports.types):
             around = (
                 values[other][:, :, at] for (other, _), at in zip(port.rim, grid.rims[number].T, strict=True)
@@ -79,11 +83,16 @@ class Samples:
                     number, rim, own - rim @ extensions[number]
                 )
             guess = rim @ extensions[number]
-            rest, is_outer = (own - guess) @ factor, np.broadcast_to(grid.is_outer(number), moves.shape)[moves]
+            rest, is_outer = (
+                (own - guess) @ factor,
+                np.broadcast_to(grid.is_outer(number), moves.shape)[moves],
+            )
             found = completed(condensation, number, extensions[number], own[:0], 0)
             for outer, chosen in enumerate((~is_outer, is_outer)):
                 known = found @ factor
-                axes = _principal(rest[chosen] - rest[chosen] @ known.T @ known, least * (1 if outer else _WITHIN))
+                axes = _principal(
+                    rest[chosen] - rest[chosen] @ known.T @ known, least * (1 if outer else _WITHIN)
+                )
                 found = np.concatenate([found, solve_triangular(factor, axes.T, trans="T", lower=True).T])
                 found = completed(condensation, number, extensions[number], found, omega, bool(outer))
                 modes[outer].append(found)

@@ -213,7 +213,7 @@ class Residuals:
         if (key := (space, slots)) not in self._factors:
             condensation = shapes.condensation
             every = condensation.ports.types[space.type].slots
-            matrix = sum(condensation.blocks[n] * (1 if n in slots else LOOSE) for n in every)
+            matrix = np.sum([condensation.blocks[n] * (1 if n in slots else LOOSE) for n in every], axis=0)
             ones = np.eye(len(matrix))
             self._factors[key] = cho_factor(space.free(space.free(matrix).T) + ones - space.free(ones))
         return self._factors[key]
@@ -226,8 +226,8 @@ class Residuals:
             for row, half in zip(errors, halves, strict=True):
                 if len(half.terms) == 1 and not (half.loads and len(half.loads[number].body)):
                     continue
-                signs = np.random.default_rng(half.number).choice([-1.0, 1.0], (_SAMPLES, count))
-                signs = np.eye(count) if count <= _SAMPLES else signs / np.sqrt(_SAMPLES)
+                drawn = np.random.default_rng(half.number).choice([-1.0, 1.0], (_SAMPLES, count))
+                signs = np.eye(count) if count <= _SAMPLES else drawn / np.sqrt(_SAMPLES)
                 forces = np.zeros((len(signs), shapes.vectors.shape[1]))
                 for name, values in half.terms.items():
                     (matrix, factor), mixed = block.term(name), np.zeros((len(signs), len(shapes.vectors)))

@@ -35,7 +35,7 @@ def condensed(
     for filling, error in zip(system.fillings, allowed, strict=True):
         cell, key = filling.cell, (omega, _PATCH * error)
         known: dict[tuple[float, float], Trained] = cell.known.setdefault("trained", {})
-        known[key] = known.pop(key, None) or trained(cell.condensation, *key)
+        known[key] = known.pop(key) if key in known else trained(cell.condensation, *key)
         names = ["stiffness", *["mass"] * moving, *["loss"] * (lossy and filling.uniform_loss is None)]
         shapes.append(Shapes(cell.condensation, known[key].reduction, names))
         errors.append(known[key].error)
@@ -58,7 +58,7 @@ def settled[R](
     solve: Callable[[LatticeSystem], R],
     solutions: Callable[[LatticeSystem, R], Iterable[Solved]],
 ) -> Settled[R]:
-    """Repeat a study until the estimated errors of its solutions are allowed, or cease to fall. Collective."""
+    """Repeat a study until the errors of its solutions are allowed, or cease to fall. Collective."""
     excesses: list[float] = []
     while True:
         found = solve(system)

@@ -49,8 +49,8 @@ def trained(condensation: Condensation, omega: float, aim: float) -> Trained:
     patch, comm, highest = _Patch(condensation, omega), condensation.comm, _BEYOND * omega
     if (count := condensation.count_resonances(highest)) > _MOST_RESONANCES:
         raise InputError(
-            f"{in_words(omega)} is too high for a lattice: one unit cell has {count:,} modes up to twice that, "
-            f"and the limit is {_MOST_RESONANCES}. Check the units, or repeat the cell's mesh instead."
+            f"{in_words(omega)} is too high for a lattice: one unit cell has {count:,} modes up to twice "
+            f"that, and the limit is {_MOST_RESONANCES}. Check the units, or repeat the cell's mesh instead."
         )
     extensions, resonances = condensation.extensions, condensation.lowest_resonances(count)
     if omega:
@@ -115,9 +115,7 @@ class _Patch:
                 Solved(*each) for each in zip(assembly.coefficients(x), [omega] * len(x), cases, strict=True)
             ]
         residuals = Residuals(assembly, solutions)
-        log.info(
-            f"a patch with {assembly.unknowns.count // len(self.blocks):,} dofs errs by {residuals.errors.max():.1e} {[(len(shapes.space(n).modes),len(shapes.space(n,outer=True).modes)) for n in range(len(shapes.extensions))]} {len(shapes.inner)}"
-        )
+        log.info(f"on a patch of cells the error is {residuals.errors.max():.1e}")
         del matrices, matrix
         collect_garbage(assembly.comm)
         return assembly, solutions, residuals

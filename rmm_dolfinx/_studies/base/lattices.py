@@ -46,11 +46,16 @@ def about_lattices(
 ) -> Iterator[str]:
     """A printed paragraph for each. The stress is left out where `omega` is empty, as it is for modes."""
     for number, each in enumerate(reports, 1):
-        counts = [f"up to {n} for each {name}" if name != "corner" else f"{n} for each corner" for name, n in each.modes.items() if name != "inner"]
+        counts = [
+            f"up to {n} for each {name}" if name != "corner" else f"{n} for each corner"
+            for name, n in each.modes.items()
+            if name != "inner"
+        ]
         text = (
-            f"Lattice {number} has {each.cells:,} unit cells, each condensed to modes: {', '.join(counts)}, and "
-            f"{each.modes['inner']} inner ones. Against the tiled mesh, the error of {subject} is "
-            f"{100 * each.patch_error:.2g} % on a patch and {100 * each.error:.2g} % on this part."
+            f"Lattice {number} has {each.cells:,} unit cells, each condensed to modes: "
+            f"{', '.join(counts)}, and {each.modes['inner']} inner ones. Against the tiled mesh, the error "
+            f"of {subject} is {100 * each.patch_error:.2g} % on a patch and "
+            f"{100 * each.error:.2g} % on this part."
         )
         if np.isfinite(each.mesh_error):
             text += f" The unit cell's own mesh adds about {100 * each.mesh_error:.2g} %."

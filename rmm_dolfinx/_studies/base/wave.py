@@ -47,10 +47,10 @@ def add_fields(report: Report, fields: AnyFields) -> None:
 
 def _for_files(report: Report, fields: AnyFields) -> AnyFields:
     shown = fields.limited(MOST_CELLS[fields.domain.dim])
-    if shown.atlas.window is not None:
-        report.summary["window"] = shown.atlas.window
-    if shown is not fields:
-        low, high = map(place, shown.atlas.window)  # type: ignore[arg-type]
+    if (window := shown.atlas.window) is not None:
+        report.summary["window"] = window
+    if window is not None and shown is not fields:
+        low, high = map(place, window)
         log.info(f"the files for ParaView hold the window from {low} to {high}, around the greatest stress")
     return shown
 

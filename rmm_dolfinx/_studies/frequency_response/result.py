@@ -95,7 +95,10 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         found = sample_displacements(self._fields, vectors, sites_of(self._fields.atlas, points))
         parts = np.split(found, np.cumsum([len(each.vectors) for each in self._stretches]))
         return np.concatenate(
-            [np.tensordot(each.coefficients, u, axes=1) for each, u in zip(self._stretches, parts, strict=False)]
+            [
+                np.tensordot(each.coefficients, u, axes=1)
+                for each, u in zip(self._stretches, parts, strict=False)
+            ]
         )
 
     def wave(self, *, omega: float | None = None, frequency: float | None = None) -> Wave:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._diagnostics.waves import about_resolution
 from ..._discretisation.lattices.filling import FINEST
 from ..._discretisation.lattices.shapes import Shapes
 from ..._discretisation.lattices.system import LatticeSystem
@@ -68,20 +69,27 @@ def in_modes(system: System, goal: Goal | None, count: int, near: float) -> OnLa
     omega = 1.1 * near or _highest(cast(LatticeSystem, system), count)
     while True:
         study = _Study(system, goal, "modes", omega)
-        last = study.run(lambda each: natural_modes(each, count, near), lambda it: zip(*it[::-1], strict=True))
+        last = study.run(
+            lambda each: natural_modes(each, count, near), lambda it: zip(*it[::-1], strict=True)
+        )
         if (omega := last.found[0][-1]) <= study.omega:
             return study.report(last)
 
 
 def in_response[R](
-    system: System, omega: Array, sweep: Callable[[System, Array], R], vectors: Callable[[R], Iterable[NDArray]]
+    system: System,
+    omega: Array,
+    sweep: Callable[[System, Array], R],
+    vectors: Callable[[R], Iterable[NDArray]],
 ) -> OnLattices[R]:
     """`sweep` solves a system at some frequencies, and `vectors` gives its dofs at each."""
     study, some = _Study(system, None, "response", omega[-1]), omega[[len(omega) // 2, -1]]
     if len(omega) > _FEW:
         with quiet():
             study.prepare(zip(vectors(sweep(study.system, some)), some, strict=True))
-    return study.report(study.run(lambda each: sweep(each, omega), lambda it: zip(vectors(it), omega, strict=True)))
+    return study.report(
+        study.run(lambda each: sweep(each, omega), lambda it: zip(vectors(it), omega, strict=True))
+    )
 
 
 def _highest(system: LatticeSystem, count: int) -> float:
@@ -126,21 +134,20 @@ class _Study:
     def report[R](self, last: Settled[R]) -> OnLattices[R]:
         system, finder = last.system, StressPeaks(last.system.assembly, lossy=self._kind == "response")
         solutions = self._solutions(system, self._vectors(last.found))  # type: ignore[arg-type]
-        peaks = np.array([finder.of(each.coefficients) for each in solutions])
+        found, omega = zip(*((finder.of(each.coefficients), each.omega) for each in solutions), strict=True)
+        peaks, highest = np.array(found), max(omega)
         peaks = peaks[0] if self._kind == "statics" else peaks.swapaxes(0, 1)
         reports, notices = [], list[Notice]()
         for n, (filling, placement) in enumerate(zip(system.fillings, system.placements, strict=True)):
             errors = self._patch_errors[n], last.errors[:, n].max(), mesh_error(filling.cell, self.omega)
-            reports.append(
-                LatticeReport(
-                    len(placement.grid),
-                    system.assembly.unknowns.mode_counts(n),
-                    *(self._share * float(each) for each in errors),
-                    peak_von_mises=peaks[n][..., 0][()],
-                    peak_point=peaks[n][..., 1:],
-                )
-            )
-            notices += self._about(system.regions.label(system.numbers[n]), reports[-1], n)
+            patch, part, mesh = (self._share * np.array(errors)).tolist()
+            counts, peak, point = system.assembly.unknowns.mode_counts(n), peaks[n][..., 0], peaks[n][..., 1:]
+            reports.append(LatticeReport(len(placement.grid), counts, patch, part, mesh, peak[()], point))
+            label = system.regions.label(system.numbers[n])
+            notices += self._about(label, reports[-1], n)
+            if self._kind != "statics":
+                for code, text in about_resolution(placement.grid.tile.system, np.full((1, 2), highest)):
+                    notices.append(Notice(code, f"{label}: in its unit cell, {text}"))
         if self._goal and not system.regions.lattice.all():
             text = (
                 "With a lattice, the estimate and the tolerance are those of its condensed cells against "
@@ -155,9 +162,10 @@ class _Study:
             yield Notice("refinement-stopped", f"{label}: {text}, and may miss its tolerance.")
         if not report.mesh_error <= max(_COARSE, self._tolerances[number]):
             size = f"errs by about {100 * report.mesh_error:.2g} %"
+            size = size if report.mesh_error > 0 else "has an error that could not be estimated"
             yield Notice(
                 "not-converged",
-                f"{label}: the mesh of its unit cell {size if report.mesh_error > 0 else 'has an unknown error'}. "
+                f"{label}: the mesh of its unit cell {size}. "
                 "Give the cell a greater fineness, or an element of a higher order.",
             )
 

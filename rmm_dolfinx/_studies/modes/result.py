@@ -59,7 +59,7 @@ class Modes(ShapesResult, Spectrum):
         return f"<{len(self)} modes, omega from {self.omega[0]:.6g} to {self.omega[-1]:.6g} rad per time>"
 
     def u(self, points: ArrayLike | Selection | Sites) -> Array:
-        """The displacement of each mode at some points, (modes, points, dim), or its mean over some facets."""
+        """The displacement of each mode at some points, (modes, points, dim), or its mean on a face."""
         return sample_displacements(self._fields, self._vectors, sites_of(self._fields.atlas, points))
 
     def plot(self, path: PathLike) -> bool:

@@ -67,6 +67,7 @@ class Sweep(Result):
         exact: Callable[[float], float] | None = None,
         fields: bool = True,
         pictures: bool = True,
+        window: ArrayLike | None = None,
     ) -> list[Path]:
         """Write sweep.csv and sweep.png, and leave the folder's other results. `exact` is as for `plot`."""
         with staged(self._comm, directory) as stage:

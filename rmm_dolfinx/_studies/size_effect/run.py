@@ -11,7 +11,7 @@ from ..._discretisation.system import System
 from ..._linalg.krylov import Options
 from ..._model.materials.material import checked_length
 from ..._solvers.static.length_sweep import sweep
-from ..._solvers.static.solve import energy_parts, potential, solve
+from ..._solvers.static.solve import Solved, energy_parts, potential, solve
 from ..._solvers.static.solver import Method, Solver
 from ..._support import InputError, Notice, log
 from ..base.result import Outcome
@@ -31,8 +31,23 @@ def size_effect(
     for end in (distinct[0], distinct[-1]):
         given.with_Lc(end)
     results, found = {}, [*statics.about_micro_moduli(given)]
+    has_lattice = given.regions.lattice.any()
+
+    def alone(system: System) -> Solved:
+        if not has_lattice:
+            return solve(system, method, options)
+        from ..lattices.run import in_statics
+
+        _, solved, *_, notices = in_statics(system, None, method, options)
+        found.extend(each for each in (*solved.notices, *notices) if each not in found)
+        return solved
+
     with Solver(given.spaces, method, options) as solver:
-        for length, system, state in sweep(given, solver, distinct):
+        states = sweep(given, solver, distinct)
+        if has_lattice:
+            # Each value may need other shapes of the cells.
+            states = ((Lc, *alone(given.with_Lc(Lc))[:2]) for Lc in distinct)
+        for length, system, state in states:
             energy = state.energy or sum(energy_parts(system, state).values())
             results[length] = energy, potential(system, state, energy)
             found += statics.about_floor(system, state, energy)
@@ -41,7 +56,7 @@ def size_effect(
             if length == distinct[-1]:
                 found += nodal_locking.in_statics(system, energy, state.noise)
                 found += locking.in_statics(system, state, energy)
-    found += solver.options.notices()
+    found += [] if has_lattice else solver.options.notices()
     limits: dict[str, Any] = {"macro": None, "micro": None}
     if bounds and given.has_body_moment:
         text = "The sweep has no Cauchy bounds, because a Cauchy continuum cannot carry a body moment."
@@ -49,7 +64,7 @@ def size_effect(
     elif bounds:
         for stiffness in limits:
             log.info(f"the Cauchy solution with C_{stiffness}")
-            limit = solve(given.cauchy(stiffness), method, options)
+            limit = alone(given.cauchy(stiffness))
             limits[stiffness] = CauchyBound(limit.energy, limit.potential)
     energies, potentials = np.array([results[length] for length in lengths]).T
     comm = given.spaces.comm
