@@ -14,7 +14,7 @@ from .._discretisation.spaces import Spaces
 from .._discretisation.system import System
 from .._mesh.entities import cell_facets, local_count, summed
 from .._mesh.geometry import owned_cells, place
-from .._support import Indices, InputError, Mask
+from .._support import Array, Indices, InputError, Mask
 from .._support.parallel import anywhere
 from .samples import coordinates
 

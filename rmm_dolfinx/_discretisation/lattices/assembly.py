@@ -105,7 +105,7 @@ class Assembly:
         counts = np.minimum(counts, [[self.size], [self._starts[-1] - self.size]])
         require_memory(self.comm, "The matrix of the lattice", 40.0 * self.comm.allreduce(int(counts.sum())))
 
-        nonzeros = tuple(counts.astype(PETSc.IntType)) if self.size else None
+        nonzeros = tuple(counts.astype(PETSc.IntType)) if self.size else (0, 0)
         matrix = PETSc.Mat().createAIJ([(self.size, None)] * 2, nnz=nonzeros, comm=self.comm)
         matrix.setUp()
         add, own = PETSc.InsertMode.ADD_VALUES, np.arange(first, last, dtype=PETSc.IntType)[:, None]

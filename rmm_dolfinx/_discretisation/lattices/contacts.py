@@ -162,7 +162,8 @@ class Contacts:
         )
         for placement, pieces_of in zip(self._placements, of_cells, strict=True):
             if not where and (cells := (pieces_of == least).any(axis=1)).any():
-                where = f"in the unit cell whose corner is {placement.grid.place(min(placement.grid.corners[cells].tolist()))}"
+                corner = placement.grid.place(min(placement.grid.corners[cells].tolist()))
+                where = f"in the unit cell whose corner is {corner}"
         raise InputError(
             f"With real cells the body falls into {pieces} pieces that do not hold on to each other, such as "
             f"the one {where}. Cut the unit cell elsewhere, so that the faces of the region leave no "
