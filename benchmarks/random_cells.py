@@ -21,7 +21,8 @@ PROMISED = 2e-3
 SURE = {2: 1e-3, 3: PROMISED}
 
 
-def unit_cell(data, fineness=1):
+def described(data, fineness=1, **more):
+    """The mesh of a pattern, and its solids."""
     dim, shift = len(data["lattice"]), np.array(data["shift"])
 
     def shape(kind, x):
@@ -33,7 +34,11 @@ def unit_cell(data, fineness=1):
     holes, inclusions = ([shape(*each[1:]) for each in data["shapes"] if each[0] == hole] for hole in (1, 0))
     domain = rmm.cell(lattice=data["lattice"], holes=holes, inclusions=inclusions, fineness=fineness)
     names = {"matrix", "inclusion"} & {group.name for group in domain.groups}
-    return rmm.UnitCell(domain, {name: rmm.Solid.isotropic(**data[name]) for name in sorted(names)})
+    return domain, {name: rmm.Solid.isotropic(**data[name], **more) for name in sorted(names)}
+
+
+def unit_cell(data, fineness=1):
+    return rmm.UnitCell(*described(data, fineness))
 
 
 def ours(dim, seed):

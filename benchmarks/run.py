@@ -115,6 +115,27 @@ def response():
             sys.exit(f"{name}: the sweep and the separate solves disagree")
 
 
+def lattices(repeats):
+    header("Case", "Time", "Over the Q2NQ2 row", "Memory", "Modes", "Error")
+    cases = {
+        "20 × 10 crosses at 60 frequencies": {"counts": (20, 10), "frequencies": 60},
+        "100 × 100 crosses in statics": {"counts": (100, 100)},
+        "10 × 10 × 10 cubes with a spherical hole in statics, to 1 %": {
+            "counts": [10] * 3,
+            "tolerance": 0.01,
+        },
+    }
+    compile_forms(QUADRILATERALS)
+    for name, options in cases.items():
+        script("ours_lattices", options | {"counts": [2] * len(options["counts"]), "tolerance": 0.3}, ranks=2)
+        mine, rows = in_turn(
+            repeats, partial(script, "ours_lattices", options, ranks=2), partial(ours, QUADRILATERALS)
+        )
+        modes = ", ".join(f"{count} {kind}" for kind, count in mine[0].result["modes"].items())
+        error = f"{100 * mine[0].result['error']:.2g} %"
+        row(name, seconds(mine), ratio(mine, rows), f"{gigabytes(mine):.2f} GB", modes, error)
+
+
 def output(folder, repeats):
     header("Case", "Default output", "None", "Time ratio")
     example = (HERE.parent / "rmm_dolfinx/_case/examples/cantilever.toml").read_text(encoding="utf-8")
@@ -156,6 +177,7 @@ def main(folder):
         "sweep": lambda: against_peer([SWEEP], arguments.repeats, cache(peer)),
         "bands": lambda: bands(arguments.repeats),
         "response": response,
+        "lattices": lambda: lattices(arguments.repeats),
         "output": lambda: output(folder, arguments.repeats),
         "ranks": lambda: against_one_rank([QUADRILATERALS, TETRAHEDRA], arguments.repeats),
         "growth": lambda: growth(GROWTH),

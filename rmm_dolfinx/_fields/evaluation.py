@@ -43,8 +43,8 @@ class AnyFields(ABC):
         other.atlas = self.atlas.within(window)
         return other
 
-    def limited(self, most: int) -> Self:
-        """What to show of lattices that have more cells than this. Collective."""
+    def limited(self, most: int, shown: int) -> Self:
+        """If lattices have more than the `most` cells, a window with at most so many `shown`. Collective."""
         return self
 
     def overview(self, most: int) -> "AnyFields":

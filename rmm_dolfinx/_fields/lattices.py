@@ -101,8 +101,8 @@ class LatticeFields(AnyFields):
             row += (operator @ self._assembly.coefficients(x)).reshape(row.shape)
         return found
 
-    def limited(self, most: int) -> Self:
-        """A window of the unit cells around the greatest stress, if all of them have more cells than this."""
+    def limited(self, most: int, shown: int) -> Self:
+        """The window has whole unit cells, and lies around the greatest stress."""
         atlas = self.atlas
         if atlas.window is not None or self._count(atlas) <= most:
             return self
@@ -113,7 +113,7 @@ class LatticeFields(AnyFields):
         lattice, sides = grid.tile.lattice, np.array([[-1], [1]])
         step, window = np.abs(lattice).max(axis=0), middle + sides * np.abs(lattice).sum(axis=0) / 2
         for _ in range(int(np.ptp(grid.cells, axis=0).max())):
-            if self._count(atlas.within(window + sides * step)) > most:
+            if self._count(atlas.within(window + sides * step)) > shown:
                 break
             window = window + sides * step
         return self.within(np.clip(window, *self.domain.bounds))

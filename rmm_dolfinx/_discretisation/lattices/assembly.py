@@ -84,11 +84,11 @@ class Assembly:
         return found
 
     def load(self, loads: Sequence[BlockLoads]) -> Vector:
-        found = []
+        found, on_ports = [], {each: np.ascontiguousarray(each.traces.T) for each in set(self.shapes)}
         for block, element, cells, _ in self.shares:
             (surface, shares, body), shapes = loads[block], self.shapes[block]
             on_shapes = (body @ shapes.vectors.T)[:, element.shapes]
-            found.append(surface[cells] @ shapes.traces[element.shapes].T + shares[cells] @ on_shapes)
+            found.append((surface[cells] @ on_ports[shapes])[:, element.shapes] + shares[cells] @ on_shapes)
         return self._summed(found)
 
     def matrix(self, name: str, of_mesh: PETSc.Mat | None = None) -> PETSc.Mat:

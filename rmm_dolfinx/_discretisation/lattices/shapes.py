@@ -160,11 +160,13 @@ class Shapes:
             self._append(traces, in_shares(self.comm, self.condensation.continued, traces))
 
         shapes = np.append(np.array(numbers, dtype=np.int64), self.inner)
-        rigid = np.pad(on_root(self.comm, partial(self._rigid, numbers)), [(0, 0), (0, len(self.inner))])
-        straining, matrices = np.eye(len(shapes)) - rigid.T @ rigid, {}
-        for name, matrix in zip(self.names, self._basis.matrices, strict=True):
-            matrix = matrix[np.ix_(shapes, shapes)]
-            matrix = matrix if name == "mass" else straining @ matrix @ straining
+        rigid = np.pad(on_root(self.comm, partial(self._rigid, spaces)), [(0, 0), (0, len(self.inner))])
+        matrices = {}
+        for name, whole in zip(self.names, self._basis.matrices, strict=True):
+            matrix = whole[np.ix_(shapes, shapes)]
+            if name != "mass":
+                matrix -= matrix @ rigid.T @ rigid
+                matrix -= rigid.T @ (rigid @ matrix)
             matrices[name] = (matrix + matrix.T) / 2
         return Element(shapes, rigid, matrices)
 
@@ -180,11 +182,17 @@ class Shapes:
                 forces = in_shares(self.comm, lambda rows, M=matrix: condensation.on_ports(rows @ M), vectors)  # type: ignore[misc]
             self.forces[name] = np.concatenate([self.forces[name], forces])
 
-    def _rigid(self, numbers: list[int]) -> Array:
-        motions, traces = rigid_traces(self.condensation), self.traces[numbers]
-        coefficients = np.linalg.lstsq(traces.T, motions.T, rcond=None)[0].T
-        axes, misses, _ = np.linalg.svd(motions - coefficients @ traces, full_matrices=False)
-        return np.linalg.qr((axes.T[misses < 1e-8 * np.linalg.norm(motions)] @ coefficients).T)[0].T
+    def _rigid(self, spaces: Sequence[PortSpace]) -> Array:
+        """The coefficients of those rigid motions that the slots can take, orthonormal."""
+        motions, coefficients, misses = rigid_traces(self.condensation), [], []
+        for slot, space in zip(self._ports.slots, spaces, strict=True):
+            own, factor = motions[:, slot.dofs], self.condensation.factors[slot.type]
+            free = space.free(own - motions[:, slot.rim_dofs] @ self.extensions[slot.type])
+            held = own - space.free(own)
+            coefficients += [free @ factor @ factor.T @ space.modes.T, held @ space.given.T]
+            misses.append(free + held - coefficients[-2] @ space.modes - coefficients[-1] @ space.given)
+        axes, sizes, _ = np.linalg.svd(np.hstack(misses), full_matrices=False)
+        return np.linalg.qr((axes.T[sizes < 1e-8 * np.linalg.norm(motions)] @ np.hstack(coefficients)).T)[0].T
 
 
 def rigid_traces(condensation: Condensation) -> Array:

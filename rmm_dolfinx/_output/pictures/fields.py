@@ -20,8 +20,10 @@ from .quantities import Quantity, quantity
 from .rendering import colouring, drawing
 from .surface import PIECES, Surface, surface
 
-# The most cells of lattices that are drawn unasked.
-_MOST_CELLS = 500_000
+# The most cells of lattices that are drawn whole, and the most in a window that takes their place.
+_MOST_CELLS, _WINDOW = 500_000, 100_000
+# In a lattice, the colours leave out the extreme values of this share of the area, such as those at corners.
+_EXTREME = 0.002
 
 
 @dataclass(frozen=True)
@@ -100,17 +102,22 @@ def _draw(fields: AnyFields, pages: Mapping[Path, list[Quantity]], style: _Style
         norms = [Quantity(panel.field, None, "") for panel in panels]
         return np.column_stack([panel.of(samples) for panel in panels + norms])
 
-    if (limited := fields.limited(_MOST_CELLS)) is not fields and not style.title:
+    if (limited := fields.limited(_MOST_CELLS, _WINDOW)) is not fields and not style.title:
         style = replace(style, title="a window around the greatest stress")
     shown = surface(limited, columns, PIECES * style.dpi**2 // FOR_PRINT**2)
     with drawing(fields.domain.mesh.comm):
         if shown:
-            _compose(shown, pages, style)
+            _compose(shown, pages, style, clipped=bool(fields.atlas.lattices))
 
 
-def _compose(shown: Surface, pages: Mapping[Path, list[Quantity]], style: _Style) -> None:
+def _compose(shown: Surface, pages: Mapping[Path, list[Quantity]], style: _Style, *, clipped: bool) -> None:
     values, norms = np.hsplit(shown.values, 2)
     scales = np.array([style.limits or _scale(*pair) for pair in zip(values.T, norms.T, strict=True)])
+    for scale, column, panel in zip(
+        scales, values.T, (each for page in pages.values() for each in page), strict=True
+    ):
+        if clipped and panel.field != "u" and not style.limits:
+            scale[:] = _without_extremes(shown, column, scale)
     view = View(shown.points, style.dpi)
     shares = (values - scales[:, 0]) / (scales[:, 1] - scales[:, 0])
     drawn, blank, axes = zip(scales, values.T, strict=True), np.zeros((1, 1, 4)), []
@@ -137,3 +144,23 @@ def _scale(values: Array, norms: Array) -> tuple[float, float]:
         return low, high
     margin = magnitude / 10 or 1.0
     return low - margin, high + margin
+
+
+def _without_extremes(shown: Surface, values: Array, scale: Array) -> Array:
+    """A narrower scale, at each end where that gains more than a factor of 2."""
+    sides = np.pad(
+        np.diff(shown.points[shown.triangles], axis=1), [(0, 0), (0, 0), (0, 3 - shown.points.shape[1])]
+    )
+    areas, means = (
+        np.linalg.norm(np.cross(sides[:, 0], sides[:, 1]), axis=1),
+        values[shown.triangles].mean(axis=1),
+    )
+    if not len(order := np.argsort(means)[: np.count_nonzero(np.isfinite(means))]):
+        return scale
+    shares = np.cumsum(areas[order]) / areas[order].sum()
+    ends = means[order[np.searchsorted(shares, [_EXTREME, 1 - _EXTREME])]]
+    return (
+        np.where(np.abs(ends - scale) > np.ptp(ends), ends, scale)
+        if np.ptp(ends) > 1e-6 * np.ptp(scale)
+        else scale
+    )

@@ -108,7 +108,7 @@ class _Patch:
         for number, omega in enumerate(self._omega):
             cases = self._loads[number :: len(self._omega)]
             matrix = combination(*zip((1, -(omega**2)), matrices, strict=False))
-            x = Factor(matrix, 2, definite=False).solve_many(
+            x = Factor(matrix, self._condensation.tile.dim, definite=False).solve_many(
                 np.array([assembly.load(each) for each in cases])
             )
             solutions += [

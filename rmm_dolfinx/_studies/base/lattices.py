@@ -64,4 +64,5 @@ def about_lattices(
             text += f" The greatest von Mises stress is {np.max(each.peak_von_mises):.5g}, at "
             text += place(np.atleast_2d(each.peak_point)[at], 6)
             text += "." if omega is None else f" and omega = {omega[at]:.6g}."
+            text += " If that is a sharp corner, the value belongs to the mesh."
         yield "\n" + textwrap.fill(text, 100)

@@ -46,7 +46,7 @@ def add_fields(report: Report, fields: AnyFields) -> None:
 
 
 def _for_files(report: Report, fields: AnyFields) -> AnyFields:
-    shown = fields.limited(MOST_CELLS[fields.domain.dim])
+    shown = fields.limited(*[MOST_CELLS[fields.domain.dim]] * 2)
     if (window := shown.atlas.window) is not None:
         report.summary["window"] = window
     if window is not None and shown is not fields:
