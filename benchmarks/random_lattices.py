@@ -64,9 +64,11 @@ def compared(dim, seed):
         np.abs(modes.omega / tiled.modes(20).omega - 1).max(),
         (np.abs(ours - theirs).max(axis=(1, 2)) / np.abs(theirs).max(axis=(1, 2))).max(),
     ]
-    (report,), corners = static.lattices, np.indices([2] * dim).reshape(dim, -1).T - 0.5
-    near = np.array([each for each in report.peak_point + 1e-9 * corners @ (np.eye(dim) + 0.3)])
-    stresses = [np.nanmax(each.at(near).von_mises) for each in (static, exact)]
+    spaces = exact._fields.spaces
+    at_nodes = exact._fields.evaluate(
+        np.arange(len(spaces.cell_sizes)), spaces.u.element.basix_element.points
+    )
+    stresses = static.lattices[0].peak_von_mises, max(comm.allgather(at_nodes.von_mises.max(initial=0)))
     stated = [each.lattices[0].error for each in (static, modes)]
     return np.array(true), np.array(stated), abs(stresses[0] / stresses[1] - 1), text
 

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from . import closed_form as closed_form, paper as paper
     from ._fields.fluxes.record import Fluxes as Fluxes
     from ._fields.samples import Samples as Samples
+    from ._input.material_files import read_material as read_material, write_material as write_material
     from ._mesh.domain import Domain as Domain
     from ._mesh.formats.reading import read_mesh as read_mesh
     from ._mesh.groups import Group as Group
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from ._studies.base.result import Result as Result
     from ._studies.base.totals import Reaction as Reaction
     from ._studies.base.wave import Wave as Wave
+    from ._studies.comparison.result import Comparison as Comparison
     from ._studies.dispersion.result import Dispersion as Dispersion
     from ._studies.dispersion.run import dispersion as dispersion
     from ._studies.fitting.result import FitComparison as FitComparison

@@ -1,13 +1,15 @@
 """Joins a domain, materials, conditions and an element, and solves."""
 
+import copy
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import ufl
 from dolfinx.fem import Function, FunctionSpace
 from numpy.typing import ArrayLike
 
+from ._diagnostics.fits import about_caveats
 from ._discretisation.assembly.absorbing import absorbing_facets
 from ._discretisation.elements import choose_element
 from ._discretisation.regions import Materials, assign_materials
@@ -35,6 +37,10 @@ from ._studies.static.result import Solution
 from ._studies.static.run import cauchy_solution, static_solution
 from ._support import InputError, PathLike
 from ._support.parallel import warn
+
+if TYPE_CHECKING:
+    from ._studies.comparison.result import Comparison
+    from ._unit_cell import UnitCell
 
 __all__ = ["FrequencyResponse", "Modes", "Problem", "Solution", "Sweep"]
 
@@ -84,10 +90,14 @@ class Problem:
             self._system.check_held()
         body = body_of(domain)
         of_groups = [each for c in given.values() for each in body.cautions(c.places, c.dimension(body.dim))]
+        regions = self._system.regions
+        of_fits = [
+            n for pair in zip(regions.given, regions.labels, strict=True) for n in about_caveats(*pair)
+        ]
         self._run = Runner(
             body.mesh.comm,
             [*body.notices, *of_groups, *of_cells],
-            warn(body.mesh.comm, [*body.for_parts, *self._system.notices]),
+            warn(body.mesh.comm, [*body.for_parts, *self._system.notices, *of_fits]),
         )
 
     @property
@@ -219,6 +229,7 @@ class Problem:
         probes: Probes | None = None,
         fields_at_omega: ArrayLike | None = None,
         fields_at_frequency: ArrayLike | None = None,
+        reference: str | None = None,
     ) -> FrequencyResponse:
         """The response to the displacements and loads, taken as amplitudes of exp(iωt).
 
@@ -228,6 +239,8 @@ class Problem:
             probes: Points or faces, by name, at which to tabulate and plot u.
             fields_at_omega: Those at which `write` gives all the fields. They join the sweep if need be.
             fields_at_frequency: The same in cycles per time.
+            reference: The probe to which the transmissibility refers. By default it refers to the greatest
+                prescribed displacement.
 
         Raises:
             InputError: A frequency lies on a resonance that nothing damps.
@@ -236,9 +249,43 @@ class Problem:
         if fields_at_omega is not None or fields_at_frequency is not None:
             shown = np.unique(angular(fields_at_omega, fields_at_frequency, "fields_at_"))
         values = np.sort([*values, *(each for each in shown if np.abs(values - each).min() > 1e-9 * each)])
-        return self._run(
-            harmonic_response, self._system, values, check_probes(Atlas.of(self._system), probes), list(shown)
-        )
+        sites = check_probes(Atlas.of(self._system), probes)
+        return self._run(harmonic_response, self._system, values, sites, list(shown), reference)
+
+    def compare(
+        self,
+        study: Literal["solve", "modes", "response"] = "solve",
+        *,
+        cell: "UnitCell | None" = None,
+        origin: ArrayLike | None = None,
+        lattice_tolerance: float | None = None,
+        probes: Probes | None = None,
+        **options: Any,
+    ) -> "Comparison":
+        """The model's error on this part: run a study as given, with real cells, and with Cauchy elasticity.
+
+        Each fitted material gives way to a `Lattice` of the cell that it carries, so its region must be a
+        whole number of cells.
+
+        Args:
+            study: The name of the method to run.
+            cell: The unit cell of the materials that carry none. It also replaces one that all carry.
+            origin: As for a `Lattice`.
+            lattice_tolerance: The `tolerance` of those lattices.
+            probes: Points or faces, by name, at which u is compared.
+            **options: The other arguments of that method.
+        """
+        # These load SciPy.
+        from ._studies.comparison.run import compared
+        from ._unit_cell import checked_recipe
+
+        def study_on(system: System, run: Runner) -> Any:
+            other = copy.copy(self)
+            other._system, other._run = system, run
+            return getattr(other, study)
+
+        cells = checked_recipe(cell, origin, lattice_tolerance, self.domain.dim)
+        return compared(self._system, self._run, study_on, study, options, probes, cells)
 
     def check_output(
         self,

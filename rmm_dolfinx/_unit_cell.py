@@ -146,6 +146,7 @@ class UnitCell:
         sizes: Sequence[int] | None = None,
         upper: float | ArrayLike | None = None,
         fixed: Mapping[str, Any] | None = None,
+        bounds: Mapping[str, tuple[float, float]] | None = None,
         name: str = "",
     ) -> Fit:
         """Fit a relaxed micromorphic material, and test it on resolved cells, as docs/fitting.md says.
@@ -157,6 +158,8 @@ class UnitCell:
             upper: For statics, the bound on C_micro: a multiple of the stiffest solid, by default 1, or a
                 Voigt matrix. `math.inf` lifts it.
             fixed: Parameters to hold, such as {"mu_star_micro": 26.3}.
+            bounds: The least and the greatest value of some parameters, such as {"mu_c": (0, 50)}. Those of
+                C_micro are multiples of C_macro.
             name: What material.toml calls the cell.
         """
         # SciPy's optimisers take long to import.
@@ -165,7 +168,7 @@ class UnitCell:
         # The material outlives the mesh, so its fit keeps the mesh's warnings as its own.
         run = Runner(self._run.comm, issued=[*self._run.of_mesh, *self._run.issued])
         goal = self._goal("bands" if purpose == "waves" else "moduli", False, None, None)
-        return run(fit, self._periodic, purpose, sizes, upper, fixed, name, goal)
+        return run(fit, self._periodic, purpose, sizes, upper, fixed, bounds, name, goal, run.issued)
 
     def _goal(
         self, subject: str, estimate: bool, tolerance: float | None, max_dofs: int | None
@@ -205,15 +208,25 @@ class Lattice(Filling):
     ) -> None:
         if not isinstance(cell, UnitCell):
             raise InputError(f"a lattice is made of a UnitCell, not of a {type(cell).__name__}.")
-        if tolerance is not None and not FINEST <= positive("tolerance", tolerance) < 1:
-            raise InputError(f"tolerance is a relative error, from {FINEST:g} to below 1, not {tolerance:g}.")
-        corner = None if origin is None else vectors("origin", origin, [cell.domain.dim], 1)[0]
+        _, corner, tolerance = checked_recipe(cell, origin, tolerance, cell.domain.dim)
         super().__init__(
             cell._repeated, corner, None if loss is None else not_negative("loss", loss), tolerance
         )
 
     def __repr__(self) -> str:
         return f"<Lattice of a cell with {self._recipe.cell.unit_cell.domain.num_cells} elements>"
+
+
+def checked_recipe(
+    cell: UnitCell | None, origin: ArrayLike | None, tolerance: float | None, dim: int
+) -> tuple[Repeated | None, NDArray[np.float64] | None, float | None]:
+    """What a user may say of a lattice, as the package holds it."""
+    if not isinstance(cell, UnitCell | None):
+        raise InputError(f"the cell must be a UnitCell, not a {type(cell).__name__}.")
+    if tolerance is not None and not FINEST <= positive("tolerance", tolerance) < 1:
+        raise InputError(f"tolerance is a relative error, from {FINEST:g} to below 1, not {tolerance:g}.")
+    corner = None if origin is None else vectors("origin", origin, [dim], 1)[0]
+    return None if cell is None else cell._repeated, corner, tolerance
 
 
 def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:

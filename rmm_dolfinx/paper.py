@@ -1,7 +1,7 @@
 """The two problems of Schröder, Sarhil, Scheunemann and Neff (arXiv:2112.00382), ready to solve."""
 
 from collections.abc import Sequence
-from typing import Literal
+from typing import Any, Literal
 
 from mpi4py import MPI
 
@@ -105,4 +105,5 @@ def _rings(case: str, Lc: float) -> tuple[Sequence[float], list[Material]]:
 
 
 def _material(moduli: Sequence[float], Lc: float) -> Material:
-    return Material.isotropic(**dict(zip(_NAMES, moduli, strict=True)), Lc=Lc)
+    keys: dict[str, Any] = dict(zip(_NAMES, moduli, strict=True))
+    return Material.isotropic(**keys, Lc=Lc)

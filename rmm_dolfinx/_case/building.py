@@ -8,11 +8,11 @@ from typing import Any
 import rmm_dolfinx as rmm
 
 from .._discretisation.elements import find_element
-from .._model.materials.material import as_fitted
+from .._input import materials
 from .._support import InputError, about
 from .case import Case
 from .reading import parse_cell
-from .schema import materials, meshes
+from .schema import meshes
 from .schema.conditions import CONDITIONS
 from .studies.base import Setup
 
@@ -24,6 +24,14 @@ def named_file(folder: Path, name: str) -> Path:
 
 def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
     """Return what the studies of the case in a file need. `read` gives the text of another file."""
+    cells = dict[Path, "rmm.UnitCell"]()
+
+    def cell_in(name: str) -> "rmm.UnitCell":
+        if (file := named_file(path.parent, name)) not in cells:
+            with about(name):
+                cells[file] = unit_cell_of(parse_cell(read(file)), file.parent)
+        return cells[file]
+
     # These come before the mesh, so that a slip in them is reported at once.
     if case.element is not None:
         find_element(case.element)
@@ -33,13 +41,10 @@ def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
         raise InputError(f"{alone[0]} needs one [[material]], and the case has {len(case.material)}.")
     dim, domain, problem, unit_cell = case.material[0].dim if case.material else None, None, None, None
     if case.mesh:
-        domain, cells = _mesh(case, path.parent), dict[Path, "rmm.UnitCell"]()
+        domain = _mesh(case, path.parent)
 
         def lattice(entry: materials.Lattice) -> tuple[Any, "rmm.Lattice"]:
-            if (file := named_file(path.parent, entry.file)) not in cells:
-                with about(entry.file):
-                    cells[file] = unit_cell_of(parse_cell(read(file)), file.parent)
-            return entry.selection(), rmm.Lattice(cells[file], **entry.given("on", "where", "file"))
+            return entry.selection(), rmm.Lattice(cell_in(entry.file), **entry.given("on", "where", "file"))
 
         matter += _each(case, "lattice", lattice)
         if case.needing("part"):
@@ -48,8 +53,21 @@ def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
             unit_cell = unit_cell_of(case, path.parent, domain)
     probes = {probe.name: probe.coordinates() for probe in case.probe}
     accuracy = {"estimate": True} | case.accuracy.given() if case.accuracy else {}
+    compare = case.compare.given() if case.compare else None
+    if compare and compare.get("cell"):
+        with about("compare"):
+            compare["cell"] = cell_in(compare["cell"])
     return Setup(
-        matter[0][1], dim, domain, problem, unit_cell, probes, case.solver.method, accuracy, path.name
+        matter[0][1],
+        dim,
+        domain,
+        problem,
+        unit_cell,
+        probes,
+        case.solver.method,
+        accuracy,
+        compare,
+        path.name,
     )
 
 
@@ -62,7 +80,7 @@ def unit_cell_of(case: Case, folder: Path, domain: "rmm.Domain | None" = None) -
 
 def _matter(case: Case) -> list[tuple[Any, Any]]:
     kinds = ("material", "solid")
-    return [pair for key in kinds for pair in _each(case, key, lambda e: (e.selection(), _material(e)))]
+    return [pair for key in kinds for pair in _each(case, key, lambda e: (e.selection(), materials.made(e)))]
 
 
 def _mesh(case: Case, folder: Path) -> "rmm.Domain":
@@ -79,22 +97,6 @@ def _each(case: Case, kind: str, make: Callable[[Any], Any]) -> Iterator[Any]:
         with about(f"{kind} {number}" + (f" ({name!r})" if name else "")):
             made = make(entry)
         yield made
-
-
-def _material(entry: materials.Matter) -> "rmm.Material | rmm.Solid":
-    makers: dict[type, Callable[..., rmm.Material | rmm.Solid]] = {
-        materials.Isotropic: rmm.Material.isotropic,
-        materials.Cubic: rmm.Material.cubic,
-        materials.General: rmm.Material,
-        materials.IsotropicSolid: rmm.Solid.isotropic,
-        materials.CubicSolid: rmm.Solid.cubic,
-        materials.GeneralSolid: rmm.Solid,
-    }
-    given = entry.given("on", "where", "rotation", "file", "dim", "fitted_for")
-    material = makers[type(entry)](**given)
-    if isinstance(entry, materials.Material) and isinstance(material, rmm.Material):
-        material = as_fitted(material, entry.dim, entry.fitted_for)
-    return material if entry.rotation is None else material.rotated(entry.rotation)
 
 
 def _scaled(lengths: Any, scale: float) -> Any:

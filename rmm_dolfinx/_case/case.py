@@ -4,12 +4,13 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, create_model, model_validator
 
-from .schema import materials, meshes, settings
+from .._input import materials
+from .._input.values import Count, Table, as_list, by, folded
+from .schema import meshes, settings
 from .schema.conditions import CONDITIONS
 from .schema.settings import MAX_PROBE_POINTS
 from .studies.base import Need, Study
 from .studies.tables import STUDIES, Static
-from .values import Count, Table, as_list, by, folded
 
 FORMAT_VERSION = 1
 MAX_PROBES = 1_000
@@ -30,6 +31,7 @@ class Case(Table):
     lattice: Entries[materials.Lattice] = []
     probe: Entries[settings.Probe] = []
     accuracy: settings.Accuracy | None = None
+    compare: settings.Compare | None = None
     solver: settings.Solver = Field(default_factory=settings.Solver)
     output: settings.Output = Field(default_factory=settings.Output)
 
@@ -61,6 +63,7 @@ class Case(Table):
             raise ValueError("mesh is missing.")
         given = {key: getattr(self, key) for key in CONDITIONS if not self.needing("part")}
         given |= {"probe": self.probe, "output: fluxes": self.output.fluxes, "accuracy": self.accuracy}
+        given["compare"] = self.compare
         used = {key for study in self.studies.values() for key in study.uses}
         if idle := [key for key, value in given.items() if value and key not in used]:
             raise ValueError(f"{idle[0]} plays no part in the studies of this case. Leave it out.")

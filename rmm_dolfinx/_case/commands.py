@@ -7,13 +7,15 @@ from mpi4py import MPI
 
 import rmm_dolfinx as rmm
 
+from .._input import syntax
+from .._input.reading import read_text
 from .._mesh.groups import kind
 from .._output.files.folder import Report
 from .._output.files.staging import check_directory
 from .._studies.base.result import printed, write_results
 from .._support import about, log
 from .._support.parallel import on_root
-from . import console, reading, syntax
+from . import console, reading
 from .building import build, named_file
 
 
@@ -22,7 +24,7 @@ def run_case(path: Path, directory: Path | None) -> None:
     comm = MPI.COMM_WORLD
 
     def read(file: Path) -> str:
-        return on_root(comm, lambda: reading.read_text(file))
+        return on_root(comm, lambda: read_text(file))
 
     with about(str(path)):
         text = read(path)

@@ -7,12 +7,12 @@ import numpy as np
 
 from .._discretisation.regions import Regions
 from .._discretisation.system import System
-from .._model.materials.material import Material, fitted_for
-from .._model.materials.matter import Matter
+from .._model.materials.material import Material
 from .._model.waves.frequencies import TURN, in_words
 from .._model.waves.gaps import directions, material_gaps
 from .._model.waves.plane_waves import PlaneWaves, bulk_speeds
 from .._support import Array, InputError, Notice
+from .fits import about_range
 from .statics import about_cell_shapes, about_micro_moduli
 
 # By the order of u: a wave is resolved if it is as long as this many diameters of a cell.
@@ -38,7 +38,7 @@ def about_part(system: System, ranges: Array) -> Iterator[Notice]:
     yield from about_micro_moduli(system)
     yield from about_cell_shapes(system)
     for number, material in enumerate(system.regions.given):
-        yield from about_fit(material, system.regions.label(number))
+        yield from about_range(material, system.regions.label(number), ranges.max())
 
 
 def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
@@ -66,17 +66,6 @@ def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
                 f"first at {in_words(min(starts))}. A wavelength needs {diameters:g} cell diameters, and "
                 f"the largest diameter is {size:.3g}. {advice}",
             )
-
-
-def about_fit(material: Matter, label: str) -> Iterator[Notice]:
-    """Warn of a material that was fitted for statics, in a study of waves."""
-    if fitted_for(material) != "statics":
-        return
-    yield Notice(
-        "fitted-for-statics",
-        f"{label} was fitted for statics. It has no micro-inertia, so it knows nothing of its cell's band "
-        "gaps: fit the cell for waves.",
-    )
 
 
 def _unresolved(regions: Regions, number: int, dim: int, k: float) -> Iterator[tuple[float, float, float]]:

@@ -40,6 +40,7 @@ class Regions:
         moduli: Those of each material.
         Lc: For each material, its characteristic length.
         given: Each material as the user gave it.
+        labels: The name of each in messages: counted from 1, with the solids and the lattices apart.
     """
 
     index: Indices
@@ -47,6 +48,15 @@ class Regions:
     moduli: Sequence[Moduli]
     Lc: Array
     given: Sequence[Matter]
+    labels: Sequence[str]
+
+    def with_others(self, others: Mapping[int, Matter]) -> Self:
+        """With solids or lattices in place of some materials, whose labels they keep."""
+        given = [others.get(n, each) for n, each in enumerate(self.given)]
+        Lc = np.where([n in others for n in range(len(given))], 0, self.Lc)
+        return replace(
+            self, moduli=[moduli_of(each, self.kinematics.order) for each in given], Lc=Lc, given=given
+        )
 
     def with_Lc(self, Lc: float) -> Self:
         return replace(self, Lc=np.where(self.solid, 0, Lc))
@@ -81,8 +91,8 @@ class Regions:
         return float(self.Lc[~self.solid].min())
 
     def label(self, number: int | np.integer) -> str:
-        """A material's name in messages: counted from 1, with the solids and the lattices apart."""
-        return _label(self.given, int(number))
+        """A material's name in messages."""
+        return self.labels[int(number)]
 
     def least(self, comm: MPI.Comm, values: Array) -> Array:
         """For each material, the least of some values of the local cells, on any rank."""
@@ -169,7 +179,7 @@ def assign_materials(domain: Domain, materials: Materials, kinematics: Kinematic
     if bare := _some(domain, np.flatnonzero(index < 0), index):
         raise InputError(f"{bare[0]} cells have no material, such as the one at {bare[1]}")
     Lc = np.array([each.Lc if isinstance(each, Material) else 0.0 for each in given])
-    return Regions(index, kinematics, moduli, Lc, given)
+    return Regions(index, kinematics, moduli, Lc, given, [_label(given, n) for n in range(len(given))])
 
 
 def _label(given: Sequence[Matter], number: int) -> str:

@@ -40,16 +40,19 @@ class Sites(NamedTuple):
         return self.points if self.weights is None else self.weights[None] @ self.points
 
 
-def check_points(atlas: Atlas, points: ArrayLike) -> tuple[Array, int]:
-    """The points as rows, and how many lie in holes of a lattice. Raises an InputError if any lie outside."""
-    located = _locate_all(atlas, x := _as_points(atlas.domain, points))
-    return x, int(np.count_nonzero(~located.found))
+def check_points(atlas: Atlas, points: ArrayLike) -> Array:
+    """The points as rows. Raises an InputError if any lie outside, or all in the holes of a lattice."""
+    return _located(atlas, points)[0].points
+
+
+def count_in_holes(atlas: Atlas, points: Array) -> int:
+    """How many of some checked points lie in the holes of a lattice."""
+    return int(np.count_nonzero(~_located(atlas, Sites(points))[1].found)) if atlas.lattices else 0
 
 
 def sample_points(fields: AnyFields, points: ArrayLike | Sites) -> Samples:
     """The fields at points of shape (n, dim), or at one point. In the holes of a lattice they are NaN."""
-    x, weights = _as_sites(fields.domain, points)
-    located = _locate_all(fields.atlas, x)
+    (x, weights), located = _located(fields.atlas, points)
     samples = _collect(fields, x, located.which, located.cells, located.X)
     if weights is None:
         return samples
@@ -60,8 +63,7 @@ def sample_displacements(
     fields: "Fields | LatticeFields", vectors: Array | Sequence[Vector], points: ArrayLike | Sites
 ) -> Array:
     """u of each of some vectors at the same points, (vectors, points, dim)."""
-    x, weights = _as_sites(fields.domain, points)
-    which, cells, X, found, _ = _locate_all(fields.atlas, x)
+    (x, weights), (which, cells, X, found, _) = _located(fields.atlas, points)
     if weights is not None:
         return total(fields.spaces.comm, fields.displacements(vectors, cells, X, weights[which]))
     values = np.zeros((len(vectors), len(x), fields.spaces.components))
@@ -139,20 +141,18 @@ def _as_points(domain: Domain, points: ArrayLike) -> Array:
     return x
 
 
-def _as_sites(domain: Domain, points: ArrayLike | Sites) -> Sites:
-    return points if isinstance(points, Sites) else Sites(_as_points(domain, points))
-
-
-def _locate_all(atlas: Atlas, points: Array) -> Located:
-    domain, (located, in_holes) = atlas.domain, Search(atlas).locate(points)
-    if len(points) and in_holes.all():
+def _located(atlas: Atlas, given: ArrayLike | Sites) -> tuple[Sites, Located]:
+    """Sites have been checked before, perhaps in a body that has no holes where this one has."""
+    sites = given if isinstance(given, Sites) else Sites(_as_points(atlas.domain, given))
+    domain, points, (located, in_holes) = atlas.domain, sites.points, Search(atlas).locate(sites.points)
+    if sites is not given and len(points) and in_holes.all():
         others = f" So do the other {len(points) - 1}." * (len(points) > 1)
         raise InputError(f"The point {_text(points[0])} lies in a hole of a lattice.{others}")
     outside = points[~located.found & ~in_holes]
     if len(outside):
         others = f" So do {len(outside) - 1} more of the {len(points)} points." if len(outside) > 1 else ""
         raise InputError(f"The point {_text(outside[0])} lies outside the body, {_extent(domain)}.{others}")
-    return located
+    return sites, located
 
 
 def _collect(fields: AnyFields, points: Array, which: Indices, cells: Indices, X: Array) -> Samples:

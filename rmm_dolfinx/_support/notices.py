@@ -13,6 +13,7 @@ Code = Literal[
     "no-bounds", "no-estimate", "estimate-incomplete", "refinement-stopped", "short-waves",
     "fitted-for-statics", "absorbing-ignored", "petsc-option", "not-drawn", "estimate-unreliable",
     "not-converged", "element-replaced", "load-unresolved", "pin-moved", "probe-in-hole",
+    "poor-fit", "cut-dependent", "fit-untested", "fit-caveats", "beyond-fit", "model-off", "cell-differs",
 ]
 # fmt: on
 CODES: tuple[str, ...] = get_args(Code)

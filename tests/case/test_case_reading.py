@@ -9,7 +9,8 @@ from cases import CASE, MATERIAL, MESH, MODULI, changed
 from hypothesis import given, settings, strategies as st
 
 from rmm_dolfinx import InputError, RmmWarning
-from rmm_dolfinx._case.reading import MAX_BYTES, parse_case, read_text
+from rmm_dolfinx._case.reading import parse_case
+from rmm_dolfinx._input.reading import MAX_BYTES, read_text
 
 pytestmark = pytest.mark.serial
 

@@ -60,5 +60,5 @@ def test_anti_plane_modes_are_those_of_a_membrane():
 
 def test_an_anti_plane_wave_leaves_through_an_absorbing_face():
     strip = system(ANTI_PLANE, [rmm.Displacement("left", [1]), rmm.Absorbing("right")], cells=(20, 2))
-    response = harmonic_response(strip, np.array([3.0]), {}, ())[0]
+    response = harmonic_response(strip, np.array([3.0]), {}, (), None)[0]
     assert response.u((1.3, 0.5)).item() == pytest.approx(np.exp(-1.5j * 1.3), rel=1e-4)

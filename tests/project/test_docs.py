@@ -12,8 +12,8 @@ from launch import ROOT, run_python
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._case.reading import parse_case
-from rmm_dolfinx._case.values import Table
 from rmm_dolfinx._formula.vocabulary import FUNCTIONS
+from rmm_dolfinx._input.values import Table
 
 pytestmark = pytest.mark.serial
 

@@ -17,7 +17,8 @@ LAYERS = [
     {"_case"},
     {"__init__"},
     {"paper"},
-    {"closed_form", "_problem", "_unit_cell"},
+    {"closed_form", "_problem"},
+    {"_unit_cell", "_input"},
     {"_studies"},
     {"_diagnostics"},
     {"_output"},
@@ -32,7 +33,7 @@ LAYERS = [
 ]
 DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
 # Those of named tuples, of `os` and of DOLFINx.
-FOREIGN = {"_replace", "_fields", "_exit", "_cpp_object"}
+FOREIGN = {"_replace", "_fields", "_asdict", "_exit", "_cpp_object"}
 
 
 def modules(package):

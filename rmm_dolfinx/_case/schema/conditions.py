@@ -6,9 +6,9 @@ from pydantic import Field, create_model, model_validator
 
 import rmm_dolfinx as rmm
 
+from ..._input.values import Entry, Groups, Name, Number, Scalar, Table, one_of
 from ..._model.conditions import kinds
 from ..._model.conditions.statement import declared
-from ..values import Entry, Groups, Name, Number, Scalar, Table, one_of
 
 _VALUES = (Scalar, list[Scalar], list[list[Scalar]])
 

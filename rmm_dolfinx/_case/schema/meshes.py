@@ -4,7 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..values import Count, Groups, Matrix, Number, Positive, Table, as_list, folded, one_of
+from ..._input.values import Count, Groups, Matrix, Number, Positive, Table, as_list, folded, one_of
 
 
 class Mesh(Table):

@@ -5,9 +5,9 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from ..._input.values import Count, Entry, Matrix, Name, Number, Positive, Table, one_of
 from ..._solvers.static.solver import METHODS, Method
 from ..._studies.base.probes import OnFacets
-from ..values import Count, Entry, Matrix, Name, Positive, Table, one_of
 
 MAX_PROBE_POINTS = 100_000
 
@@ -38,6 +38,12 @@ class Probe(Entry):
 class Accuracy(Table):
     tolerance: Positive | None = None
     max_dofs: Count | None = None
+
+
+class Compare(Table):
+    cell: Annotated[str, Field(min_length=1)] | None = None
+    origin: list[Number] | None = None
+    lattice_tolerance: Positive | None = None
 
 
 class Solver(Table):

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import rmm_dolfinx as rmm
 
-from ..values import Table
+from ..._input.values import Table
 
 type Need = Literal["material", "part", "unit cell"]
 
@@ -17,6 +17,7 @@ class Setup(NamedTuple):
         material: The first one.
         dim: The dimension that its entry names.
         accuracy: The keywords for an estimate, if one is asked for.
+        compare: Those of a comparison, if one is asked for.
         name: That of the case file.
     """
 
@@ -28,7 +29,14 @@ class Setup(NamedTuple):
     probes: dict[str, Any]
     solver: str
     accuracy: dict[str, Any]
+    compare: dict[str, Any] | None
     name: str
+
+    def on_part(self, study: str, **options: Any) -> "rmm.Result":
+        """Call a method of the problem, alone or in a comparison."""
+        if self.compare is not None:
+            return self.problem.compare(study, **self.compare, probes=self.probes, **options)
+        return getattr(self.problem, study)(**options, **{} if study == "solve" else {"probes": self.probes})
 
 
 class Study(Table):
@@ -41,7 +49,7 @@ class Study(Table):
     """
 
     needs: ClassVar[Need]
-    uses: ClassVar[tuple[Literal["probe", "output: fluxes", "accuracy"], ...]] = ()
+    uses: ClassVar[tuple[Literal["probe", "output: fluxes", "accuracy", "compare"], ...]] = ()
     beside_static: ClassVar[bool] = False
 
     @abstractmethod

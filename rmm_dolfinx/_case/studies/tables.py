@@ -7,9 +7,21 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 import rmm_dolfinx as rmm
 
+from ..._input.materials import Inertia
+from ..._input.values import (
+    Count,
+    Dimension,
+    Length,
+    Matrix,
+    Name,
+    Number,
+    Positive,
+    Table,
+    as_list,
+    by,
+    one_of,
+)
 from ..._support import log
-from ..schema.materials import Inertia
-from ..values import Count, Dimension, Length, Matrix, Number, Positive, Table, as_list, by, one_of
 from .base import Setup, Study
 
 _MOST_VALUES = 10_000
@@ -64,6 +76,19 @@ class Fixed(Table):
     T_c: Number | None = None
 
 
+_Pair = Annotated[list[Length], Field(min_length=2, max_length=2)]
+
+
+class Bounds(Table):
+    C_micro: _Pair | None = None
+    mu_Lc2: _Pair | None = None
+    mu_c: _Pair | None = None
+    J_micro: _Pair | None = None
+    J_c: _Pair | None = None
+    T_e: _Pair | None = None
+    T_c: _Pair | None = None
+
+
 class Fit(Study):
     needs = "unit cell"
 
@@ -71,6 +96,7 @@ class Fit(Study):
     sizes: Annotated[list[Count], BeforeValidator(as_list)] | None = None
     upper: Annotated[Any, by(lambda value: Matrix if isinstance(value, list) else Length)] = None
     fixed: Fixed | None = None
+    bounds: Bounds | None = None
 
     def run(self, setup: Setup) -> "rmm.Result":
         return setup.unit_cell.fit(**self.given(), name=setup.name)
@@ -103,26 +129,27 @@ class Homogenise(Study):
 
 
 class Response(Study):
-    needs, uses = "part", ("probe",)
+    needs, uses = "part", ("probe", "compare")
 
     omega: _Frequencies = None
     frequency: _Frequencies = None
     fields_at_omega: _Frequencies = None
     fields_at_frequency: _Frequencies = None
+    reference: Name | None = None
 
     def run(self, setup: Setup) -> "rmm.Result":
-        return setup.problem.response(**self.given(), probes=setup.probes)
+        return setup.on_part("response", **self.given())
 
 
 class Modes(Study):
-    needs, uses = "part", ("probe", "accuracy")
+    needs, uses = "part", ("probe", "accuracy", "compare")
 
     count: Count | None = None
     near_omega: _Rate | None = None
     near_frequency: _Rate | None = None
 
     def run(self, setup: Setup) -> "rmm.Result":
-        return setup.problem.modes(**self.given(), probes=setup.probes, **setup.accuracy)
+        return setup.on_part("modes", **self.given(), **setup.accuracy)
 
 
 class Sweep(Study):
@@ -140,11 +167,11 @@ class Sweep(Study):
 class Static(Study):
     """It has no table, and runs if no other study takes its place."""
 
-    needs, uses = "part", ("probe", "output: fluxes", "accuracy")
+    needs, uses = "part", ("probe", "output: fluxes", "accuracy", "compare")
 
     def run(self, setup: Setup) -> "rmm.Result":
         log.info("solving")
-        return setup.problem.solve(solver=setup.solver, **setup.accuracy)
+        return setup.on_part("solve", solver=setup.solver, **setup.accuracy)
 
 
 STUDIES = {table.__name__.lower(): table for table in Study.__subclasses__() if table is not Static}

@@ -8,6 +8,7 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._linalg.svd import thin_svd
 from ..._mesh.geometry import owned_cells
 from ..._model.conditions.kinds import BodyForce, Pressure, Traction
 from ..._model.conditions.statement import Conditions, Statement, of_kind
@@ -61,9 +62,7 @@ class Loading:
         gross, solid = tile.unit_cell.volume * weights @ self._monomials(X), shapes[::dim, ::dim].sum(axis=1)
         mixing = np.eye(len(gross)) * gross[0] / solid[0]
         mixing[:, 0] += (gross - mixing @ solid) / solid[0]
-        left, sizes, right = np.linalg.svd(
-            self._polynomials.reshape(len(self._grid), -1), full_matrices=False
-        )
+        left, sizes, right = thin_svd(self._polynomials.reshape(len(self._grid), -1))
         kept = sizes > 1e-9 * sizes[0]
         return BlockLoads(
             self._surface, (left * sizes)[:, kept], right[kept] @ np.kron(mixing, np.eye(dim)) @ shapes

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..._linalg.reduced_basis import Basis, orthonormal
+from ..._linalg.svd import thin_svd
 from ..._support import Array, Indices, Matrix
 from ..._support.parallel import in_shares, on_root, shared_errors
 from .condensation import Condensation, extended
@@ -191,7 +192,7 @@ class Shapes:
             held = own - space.free(own)
             coefficients += [free @ factor @ factor.T @ space.modes.T, held @ space.given.T]
             misses.append(free + held - coefficients[-2] @ space.modes - coefficients[-1] @ space.given)
-        axes, sizes, _ = np.linalg.svd(np.hstack(misses), full_matrices=False)
+        axes, sizes, _ = thin_svd(np.hstack(misses))
         return np.linalg.qr((axes.T[sizes < 1e-8 * np.linalg.norm(motions)] @ np.hstack(coefficients)).T)[0].T
 
 

@@ -1,19 +1,14 @@
 """A unit cell as a lattice repeats it: whole on every rank, so that the ranks can share out the copies."""
 
-from dataclasses import replace
-
 from mpi4py import MPI
 
 import numpy as np
 
-from ..._mesh.body import Body
-from ..._mesh.domain import body_of, domain_of
-from ..._mesh.geometry import geometry_order
+from ..._mesh.domain import body_of
 from ..._mesh.periodic.lattice import corner_of
-from ..._mesh.whole import WholeMesh, held
-from ..._support.compat import create_mesh
 from ..._support.parallel import shared_errors
 from ..periodic_cell import PeriodicCell
+from ..stored_cell import StoredCell
 from .ports import Ports
 from .sheets import Sheet
 
@@ -36,7 +31,9 @@ class Tile:
     """
 
     def __init__(self, unit_cell: PeriodicCell) -> None:
-        self.unit_cell = cell = _on_one_rank(unit_cell)
+        stored = StoredCell.of(unit_cell)
+        with shared_errors(unit_cell.domain.mesh.comm):
+            self.unit_cell = cell = stored.made(MPI.COMM_SELF)
         self.system, self.lattice, self.dim = cell.system, cell.lattice, len(cell.lattice)
         self.corner = corner_of(body_of(cell.domain), self.lattice)
         self.size = float(np.linalg.norm(self.lattice, axis=1).min())
@@ -58,20 +55,3 @@ class Tile:
             for each in periodic
             for lower, upper in each.joins(labels).tolist()
         ]
-
-
-def _on_one_rank(unit_cell: PeriodicCell) -> PeriodicCell:
-    body = body_of(unit_cell.domain).as_made
-    comm, facet, whole = body.mesh.comm, body.dim - 1, WholeMesh(body.mesh)
-    owned = body.mesh.topology.index_map(body.dim).size_local
-    index = np.concatenate(comm.allgather(unit_cell.regions.index[:owned]))
-    seams = [[(side, whole.gather(facet, body.members(side))) for side in pair] for pair in body.seams]
-    with shared_errors(comm):
-        name, order = body.mesh.topology.cell_name(), geometry_order(body.mesh)
-        mesh = create_mesh(MPI.COMM_SELF, whole.cells, whole.x, name, order)
-        numbers = np.asarray(mesh.topology.original_cell_index)
-        facets = held(mesh, np.argsort(numbers))[facet].ravel()
-        sides = [[replace(side, members=facets[members]) for side, members in pair] for pair in seams]
-        copy = Body(mesh, (), body.lattice, body.corner, tuple((a, b) for a, b in sides), body.surfaces)
-        regions = replace(unit_cell.regions, index=index[numbers])
-        return PeriodicCell(domain_of(copy), regions, unit_cell.lattice, unit_cell.element)

@@ -46,7 +46,7 @@ def fitted_lattice(
         edges = np.diag(np.ptp(body.bounds, axis=0)) if own is None else own.copy()
     inverse = np.linalg.inv(edges)
     known, fractions = (
-        _knows_corner(body, edges),
+        knows_corner(body, edges),
         (mesh.geometry.x[:, :dim] - corner_of(body, edges)) @ inverse,
     )
     spans, levels = np.ptp(geometry.extent(mesh.comm, fractions), axis=0), np.array([0, 1])
@@ -73,13 +73,14 @@ def fitted_lattice(
 
 def corner_of(body: Body, edges: Array) -> Array:
     """Where the parallelepiped starts. Unless the body knows that, it lies in its middle. Collective."""
-    if body.corner is not None and _knows_corner(body, edges):
+    if body.corner is not None and knows_corner(body, edges):
         return body.corner
     fractions = (body.mesh.geometry.x[:, : body.dim] - body.bounds[0]) @ np.linalg.inv(edges)
     return body.bounds[0] + (geometry.extent(body.mesh.comm, fractions).sum(axis=0) - 1) / 2 @ edges
 
 
-def _knows_corner(body: Body, edges: Array) -> bool:
+def knows_corner(body: Body, edges: Array) -> bool:
+    """Whether the body's own corner is that of this lattice."""
     if body.lattice is None or body.corner is None:
         return False
     return bool(np.abs(body.lattice @ np.linalg.inv(edges) - np.eye(body.dim)).max() <= _EXACT / 10)

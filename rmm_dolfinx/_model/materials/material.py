@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any, NamedTuple, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._support import InputError, Matrix, suggestion
@@ -14,7 +15,8 @@ from .. import tensors
 from ..arguments import finite, in_dimension, not_negative, positive, rotation_matrix
 from . import parameters
 from .matter import Matter, dimensions_of, moduli_of, with_moduli
-from .parameters import MATRICES, Keywords, Moduli
+from .parameters import MATRICES, Moduli
+from .provenance import FitKeywords, Provenance
 
 
 class Inertia(NamedTuple):
@@ -45,6 +47,7 @@ class Material(Matter):
         **dynamics: For waves. `density`; the inertias `J_micro` and `T_e`, each a Voigt matrix or a dict of
             "lambda", "mu" and perhaps "mu_star"; `J_c` and `T_c`, each a number or a matrix like `C_c`;
             `eta`, short for the kinetic energy eta/2 |P_t|²; and the `loss` factor of the stiffness.
+            A fit adds `valid_up_to_omega`, its `caveats` and its packed `cell`, as its file has them.
     """
 
     def __init__(
@@ -58,13 +61,13 @@ class Material(Matter):
         L: ArrayLike | None = None,
         mu: float,
         Lc: float,
-        **dynamics: Unpack[Keywords],
+        **dynamics: Unpack[FitKeywords],
     ) -> None:
         if (C_e is None) == (C_macro is None):
             raise InputError("give either C_e or C_macro")
         given = {"C_e": C_e, "C_macro": C_macro, "C_micro": C_micro}
         elastic = {name: tensors.symmetric_matrix(name, C) for name, C in given.items() if C is not None}
-        self._define(lambda dim: elastic, mu_c, C_c, L, mu, Lc, **dynamics)
+        self._define(elastic, lambda dim: elastic, mu_c, C_c, L, mu, Lc, **dynamics)
 
     @classmethod
     def isotropic(
@@ -81,11 +84,11 @@ class Material(Matter):
         L: ArrayLike | None = None,
         mu: float,
         Lc: float,
-        **dynamics: Unpack[Keywords],
+        **dynamics: Unpack[FitKeywords],
     ) -> Material:
         """A material from Lamé moduli: the `_micro` pair, and either the `_e` or the `_macro` pair."""
         moduli = _from_moduli((lambda_e, lambda_macro, lambda_micro), (mu_e, mu_macro, mu_micro))
-        return cls.__new__(cls)._define(moduli, mu_c, C_c, L, mu, Lc, **dynamics)
+        return cls.__new__(cls)._define(*moduli, mu_c, C_c, L, mu, Lc, **dynamics)
 
     @classmethod
     def cubic(
@@ -105,12 +108,12 @@ class Material(Matter):
         L: ArrayLike | None = None,
         mu: float,
         Lc: float,
-        **dynamics: Unpack[Keywords],
+        **dynamics: Unpack[FitKeywords],
     ) -> Material:
         """A material with C11 = λ + 2μ, C12 = λ and C44 = μ*, otherwise like `isotropic`."""
         stars = mu_star_e, mu_star_macro, mu_star_micro
         moduli = _from_moduli((lambda_e, lambda_macro, lambda_micro), (mu_e, mu_macro, mu_micro), stars)
-        return cls.__new__(cls)._define(moduli, mu_c, C_c, L, mu, Lc, **dynamics)
+        return cls.__new__(cls)._define(*moduli, mu_c, C_c, L, mu, Lc, **dynamics)
 
     @property
     def mu(self) -> float:
@@ -121,6 +124,16 @@ class Material(Matter):
     def Lc(self) -> float:
         """The characteristic length."""
         return self._Lc
+
+    @property
+    def valid_up_to_omega(self) -> float | None:
+        """For a fit for waves, the angular frequency up to which it agrees with resolved blocks."""
+        return self._provenance.valid_up_to_omega
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """What else its fit has said of it. A problem with this material repeats them as a warning."""
+        return self._provenance.caveats
 
     def C_e(self, dim: int) -> Matrix:
         """The Voigt matrix of C_e in 2 or 3 dimensions."""
@@ -145,6 +158,12 @@ class Material(Matter):
         other._Lc = checked_length(Lc)
         return other
 
+    def with_loss(self, loss: float) -> Material:
+        """The same material with another loss factor."""
+        other, loss = copy.copy(self), not_negative("loss", loss)
+        other._keys = self._keys | {"loss": loss}
+        return with_moduli(other, lambda dim: moduli_of(self, dim).but(loss=loss))
+
     def rotated(self, rotation: float | ArrayLike) -> Material:
         """The material with its axes turned.
 
@@ -152,9 +171,10 @@ class Material(Matter):
             rotation: An angle about z in degrees, counter-clockwise, or an orthogonal matrix whose columns
                 are the material's axes.
         """
-        turn = rotation_matrix(rotation)
+        other, turn = copy.copy(self), rotation_matrix(rotation)
+        other._keys = self._keys | {"rotation": turn @ self._keys.get("rotation", np.eye(3))}
         return with_moduli(
-            copy.copy(self),
+            other,
             lambda dim: parameters.rotated(moduli_of(self, dim), in_dimension(turn, dim)),
             dimensions_of(self)[0],
         )
@@ -164,20 +184,22 @@ class Material(Matter):
 
     def _define(
         self,
+        keys: Mapping[str, Any],
         elastic: Callable[[int], dict[str, Matrix]],
         mu_c: float,
         C_c: ArrayLike | None,
         L: ArrayLike | None,
         mu: float,
         Lc: float,
-        **dynamics: Unpack[Keywords],
+        **dynamics: Unpack[FitKeywords],
     ) -> Material:
-        self._fitted_for: str | None = None
         self._mu, self._Lc, mu_c = positive("mu", mu), checked_length(Lc), not_negative("mu_c", mu_c)
-        if unknown := sorted(set(dynamics) - set(Keywords.__annotations__)):
-            hint = suggestion(unknown[0], Keywords.__annotations__)
+        if unknown := sorted(set(dynamics) - set(FitKeywords.__annotations__)):
+            hint = suggestion(unknown[0], FitKeywords.__annotations__)
             raise TypeError(f"Material got an unexpected keyword argument {unknown[0]!r}.{hint}")
         given: dict[str, Any] = {name: value for name, value in dynamics.items() if value is not None}
+        self._provenance, general = Provenance.of(dynamics), {"C_c": C_c, "L": L}
+        stated = {**keys, "mu_c": mu_c if C_c is None else None, **general, "mu": mu, "Lc": Lc, **given}
         numbers = {
             "mu": self._mu,
             "has_P": 1.0,
@@ -192,10 +214,14 @@ class Material(Matter):
         if mu_c and C_c is not None:
             raise InputError("give either mu_c or C_c")
         given["C_c"] = mu_c
-        general = {"C_c": C_c, "L": L}
         given |= {name: tensors.symmetric_matrix(name, C) for name, C in general.items() if C is not None}
         makers = {name: parameters.read_matrix(name, given[name]) for name in MATRICES if name in given}
         matrices = {dim: elastic(dim) | {name: make(dim) for name, make in makers.items()} for dim in (2, 3)}
+        self._keys = {
+            name: _plain(value)
+            for name, value in stated.items()
+            if value is not None and name not in Provenance._fields
+        }
         # Report a fault in the dimension that the user's matrices are meant for.
         meant = min(matrices, key=lambda dim: len(parameters.misfits(matrices[dim], dim)))
         return with_moduli(self, lambda dim: _completed(matrices[dim], dim).but(**numbers), meant)
@@ -210,13 +236,20 @@ def as_fitted(material: Material, dim: int | None, purpose: str | None) -> Mater
         return moduli_of(material, asked)
 
     other = with_moduli(copy.copy(material), only, dim or 2)
-    other._fitted_for = purpose
+    other._provenance = material._provenance._replace(fitted_for=purpose, dim=dim)
     return other
 
 
-def fitted_for(matter: Matter) -> str | None:
-    """The purpose of the fit that a material comes from, if it does."""
-    return matter._fitted_for if isinstance(matter, Material) else None
+def provenance_of(matter: Matter) -> Provenance:
+    """It is empty unless this is a fitted material."""
+    return matter._provenance if isinstance(matter, Material) else Provenance()
+
+
+def keys_of(material: Material) -> dict[str, Any]:
+    """Those of a case file that state it."""
+    of_fit = {key: value for key, value in material._provenance._asdict().items() if value not in (None, ())}
+    first = {key: of_fit.pop(key) for key in Provenance._fields[:3] if key in of_fit}
+    return first | material._keys | {"Lc": material.Lc} | of_fit
 
 
 def checked_length(Lc: float) -> float:
@@ -226,8 +259,17 @@ def checked_length(Lc: float) -> float:
     return float(Lc)
 
 
-def _from_moduli(*given: tuple[float | None, ...]) -> Callable[[int], dict[str, Matrix]]:
-    """From λ, μ and perhaps μ*, each as its e, macro and micro value."""
+def _plain(value: Any) -> Any:
+    """A copy of a checked value, as floats."""
+    if isinstance(value, Mapping):
+        return {key: float(each) for key, each in value.items()}
+    return np.array(value, dtype=float) if np.ndim(value) else float(value)
+
+
+def _from_moduli(
+    *given: tuple[float | None, ...],
+) -> tuple[dict[str, Any], Callable[[int], dict[str, Matrix]]]:
+    """The keys and the matrices, from λ, μ and perhaps μ*, each as its e, macro and micro value."""
     moduli = {
         scale: {
             f"{name}_{scale}": value for name, value in zip(("lambda", "mu", "mu_star"), own, strict=False)
@@ -244,7 +286,8 @@ def _from_moduli(*given: tuple[float | None, ...]) -> Callable[[int], dict[str, 
             raise InputError(f"{missing[0]} is missing")
         numbers = [finite(name, value) for name, value in named.items()]
         values[f"C_{scale}"] = (numbers[0], numbers[1], numbers[-1])
-    return lambda dim: {name: tensors.cubic_matrix(*numbers, dim) for name, numbers in values.items()}
+    keys = {name: value for named in moduli.values() for name, value in named.items()}
+    return keys, lambda dim: {name: tensors.cubic_matrix(*numbers, dim) for name, numbers in values.items()}
 
 
 def _completed(matrices: dict[str, Matrix], dim: int) -> Moduli:

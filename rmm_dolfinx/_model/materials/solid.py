@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -101,6 +101,11 @@ class Solid(Matter):
             "density": 0.0 if density is None else positive("density", density),
         }
         return with_moduli(self, lambda dim: defaults(dim).but(C_e=_reduced(matrix, plane, dim), **numbers))
+
+
+def arguments_of(solid: Solid) -> dict[str, Any]:
+    """Those that make it again."""
+    return {"C": solid._given.tolist(), "plane": solid._plane, "density": solid.density, "loss": solid.loss}
 
 
 def stress_across(solid: Solid) -> Matrix:

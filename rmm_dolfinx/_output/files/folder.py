@@ -34,6 +34,7 @@ class Report:
     fluxes: bool = False
     probes: Mapping[str, Any] | None = None
     window: ArrayLike | None = None
+    prefix: str = ""  # of the names of the files, where one folder holds several results of a kind
 
     summary: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -42,14 +43,14 @@ class Report:
 
     def add_file(self, name: str, write: Callable[[Path], object]) -> None:
         """A file for which rank 0 has all that it takes."""
-        self.writers.append(_by_root(self.comm, name, write))
+        self.writers.append(_by_root(self.comm, self.prefix + name, write))
 
     def add_table(self, name: str, columns: Mapping[str, ArrayLike]) -> None:
         self.add_file(name, lambda path: write_table(path, columns))
 
     def add_figure(self, name: str, draw: Callable[[Path], object]) -> None:
         """A picture for which rank 0 has all that it takes."""
-        self.drawers.append(_by_root(self.comm, name, draw))
+        self.drawers.append(_by_root(self.comm, self.prefix + name, draw))
 
 
 def write_folder(

@@ -80,11 +80,13 @@ def plot_field(
     return write_file(comm, target, lambda file: _draw(fields, {file: panels}, style), collective=True)
 
 
-def draw_defaults(fields: AnyFields, directory: Path) -> list[str]:
+def draw_defaults(fields: AnyFields, prefix: str, directory: Path) -> list[str]:
     """Draw u, P, W and the von Mises stress into a folder, and return the files' names."""
     dim = fields.domain.dim
     pages = {
-        directory / f"{field}.png": [quantity(field + index, dim, False) for index in components(field, dim)]
+        directory / f"{prefix}{field}.png": [
+            quantity(field + index, dim, False) for index in components(field, dim)
+        ]
         for field in ("u", "P", "W", "von_mises")
         if field != "P" or not fields.regions.solid.all()
     }

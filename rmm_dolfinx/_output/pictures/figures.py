@@ -30,6 +30,11 @@ def picture_path(path: PathLike) -> Path:
     return Path(path)
 
 
+def plain(text: str) -> str:
+    """A user's text, which matplotlib must not take for a formula."""
+    return text.replace("$", r"\$")
+
+
 @contextmanager
 def figure(
     path: Path, size: tuple[float, float], dpi: int = FOR_PRINT, *, laid_out: bool = True

@@ -8,6 +8,7 @@ from scipy.linalg import solve_triangular
 from ..._discretisation.lattices.assembly import Assembly
 from ..._discretisation.lattices.condensation import Condensation
 from ..._discretisation.lattices.shapes import Reduction, beyond, rigid_traces
+from ..._linalg.svd import thin_svd
 from ..._support import Array, Matrix
 from .residuals import Solved, energies_of
 
@@ -25,7 +26,7 @@ def completed(
     """A port's modes, with those that rigid motions need, and those that resonate below a frequency."""
     ports, rigid, factor = condensation.ports, rigid_traces(condensation), condensation.factors[number]
     slot = ports.slots[ports.types[number].slots[0]]
-    _, sizes, lacking = np.linalg.svd(rigid[:, slot.dofs] - rigid[:, slot.rim_dofs] @ extension, False)
+    _, sizes, lacking = thin_svd(rigid[:, slot.dofs] - rigid[:, slot.rim_dofs] @ extension)
     known = beyond(lacking[sizes > 1e-10], lacking[:0], factor)
     known = np.concatenate([known, beyond(modes, known, factor)])
     for stiffness, mass in condensation.port_pencils(number)[: 3 if outer else 1] if omega else ():
@@ -108,9 +109,7 @@ class Samples:
         """What the deformation of a rim tells of its port, by ridge regression."""
         ports = self._grid.tile.ports
         rigid = rigid_traces(self._shapes.condensation)[:, ports.slots[ports.types[number].slots[0]].rim_dofs]
-        left, sizes, right = np.linalg.svd(
-            rim - rim @ np.linalg.pinv(rigid, 1e-10) @ rigid, full_matrices=False
-        )
+        left, sizes, right = thin_svd(rim - rim @ np.linalg.pinv(rigid, 1e-10) @ rigid)
         count = min(np.count_nonzero(sizes > 1e-6 * np.abs(rim).max()), len(rim) // _SAMPLES_EACH)
         gains = sizes[:count] / (sizes[:count] ** 2 + (_RIDGE * sizes[0]) ** 2)
         change = right[:count].T * gains @ (left[:, :count].T @ misses)
@@ -120,5 +119,5 @@ class Samples:
 def _principal(samples: Array, least: float) -> Array:
     if not samples.size:
         return samples[:0]
-    _, sizes, axes = np.linalg.svd(samples, full_matrices=False)
+    _, sizes, axes = thin_svd(samples)
     return axes[sizes**2 > least]

@@ -11,12 +11,12 @@ from ..._fields.atlas import Atlas
 from ..._fields.evaluation import AnyFields
 from ..._fields.means import mean_over
 from ..._fields.samples import Samples
-from ..._fields.sampling import Sites, check_points, sample_points
+from ..._fields.sampling import Sites, check_points, count_in_holes, sample_points
 from ..._mesh.selection import Selection, Where
 from ..._support import InputError, Notice, about
 from ..._support.parallel import warn
 
-type Probes = Mapping[str, ArrayLike | Selection | Samples]
+type Probes = Mapping[str, ArrayLike | Selection | Samples | Sites]
 
 
 class OnFacets(NamedTuple):
@@ -27,6 +27,8 @@ class OnFacets(NamedTuple):
 
 def sites_of(atlas: Atlas, probe: Any) -> Any:
     """Points stay as they are. A selection of facets becomes the sites of the mean over them."""
+    if isinstance(probe, Sites):
+        return probe
     items = probe if isinstance(probe, list | tuple) and probe else [probe]
     if isinstance(probe, OnFacets):
         return mean_over(atlas, probe.selection)
@@ -43,8 +45,8 @@ def check_probes(atlas: Atlas, probes: Probes | None) -> dict[str, Sites]:
             if isinstance(sites := sites_of(atlas, probe), Sites):
                 checked[name] = sites
             elif not isinstance(probe, Samples):
-                points, lacking = check_points(atlas, sites)
-                checked[name] = Sites(points)
+                checked[name] = Sites(check_points(atlas, sites))
+                lacking = count_in_holes(atlas, checked[name].points)
                 text = (
                     f"probe {name!r}: {lacking} of its points lie in holes of a lattice, and have no values."
                 )

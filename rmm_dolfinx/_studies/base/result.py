@@ -95,11 +95,15 @@ class Runner:
         comm: That of the mesh.
         of_mesh: The warnings that the mesh has issued. Every summary lists them.
         issued: Those that the problem has issued. Every result keeps them.
+        label: What the text of each new warning starts with, if several problems are solved side by side.
+        silenced: The codes of warnings that a result keeps, but that are not issued.
     """
 
     comm: MPI.Comm
     of_mesh: Sequence[Notice] = ()
     issued: Sequence[Notice] = ()
+    label: str = ""
+    silenced: Sequence[str] = ()
 
     def __call__[R: Result, **P](
         self, study: Callable[P, Outcome[R]], *args: P.args, **kwargs: P.kwargs
@@ -107,7 +111,9 @@ class Runner:
         return self.warned(*collected(self.comm, lambda: study(*args, **kwargs)))
 
     def warned[R: Result](self, result: R, found: Iterable[Notice]) -> R:
-        notices = [*self.issued, *warn(self.comm, found)]
+        new = [Notice(code, f"{self.label}: {text}" if self.label else text) for code, text in found]
+        warn(self.comm, [each for each in new if each.code not in self.silenced])
+        notices = [*self.issued, *new]
         texts, codes = tuple(each.text for each in notices), tuple(each.code for each in notices)
         vars(result).update(warnings=texts, warning_codes=codes, _of_mesh=self.of_mesh)
         return result
@@ -119,6 +125,11 @@ def write_results(directory: PathLike, results: Sequence[Result], report: Report
         report.warnings += [*(each.text for each in result._of_mesh), *result.warnings]
         result._report(report)
     return write_folder(directory, report, *_declared_files())
+
+
+def report_on(result: Result, report: Report) -> None:
+    """Add the entries and files of a result that is part of another."""
+    result._report(report)
 
 
 def printed(result: Result) -> Printed:

@@ -41,8 +41,10 @@ def add_fields(report: Report, fields: AnyFields) -> None:
     """Add the file for ParaView and the default pictures, of the window if there is one."""
     fields = fields.within(report.window)
     if report.fields:
-        report.writers.append(partial(write_fields, fields=_for_files(report, fields)))
-    report.drawers.append(partial(draw_defaults, fields))
+        report.writers.append(
+            partial(write_fields, fields=_for_files(report, fields), stem=f"{report.prefix}fields")
+        )
+    report.drawers.append(partial(draw_defaults, fields, report.prefix))
 
 
 def _for_files(report: Report, fields: AnyFields) -> AnyFields:
@@ -127,12 +129,15 @@ class ShapesResult(Result):
         def write(folder: Path) -> list[str]:
             numbered = enumerate(shapes, 1)
             written = (
-                write_fields(folder, make().within(window), f"{files}-{n}") for n, (_, make) in numbered
+                write_fields(folder, make().within(window), f"{report.prefix}{files}-{n}")
+                for n, (_, make) in numbered
             )
             return [name for names in written for name in names]
 
         report.writers += [write] * report.fields
-        report.drawers.append(partial(draw_shapes, self._domain, shapes, pages, report.window))
+        report.drawers.append(
+            partial(draw_shapes, self._domain, shapes, report.prefix + pages, report.window)
+        )
 
 
 def titled(name: str, omega: float, make: Callable[[], AnyFields]) -> Shape:

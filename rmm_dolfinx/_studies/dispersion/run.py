@@ -5,7 +5,7 @@ from mpi4py import MPI
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._diagnostics.waves import about_fit
+from ..._diagnostics.fits import about_caveats, about_range
 from ..._model.arguments import vectors
 from ..._model.materials.material import Material
 from ..._model.materials.matter import dimensions_of
@@ -45,7 +45,8 @@ def dispersion(
         dim = dimensions_of(material)[-1] if given is None else given.shape[1]
     waves = PlaneWaves(material, dim)
     rays = _rays(waves) if given is None else [given]
-    return Runner(comm).warned(Dispersion(waves, rays, comm), about_fit(material, "The material"))
+    notices = [*about_caveats(material, "The material"), *about_range(material, "The material", None)]
+    return Runner(comm).warned(Dispersion(waves, rays, comm), notices)
 
 
 def _rays(waves: PlaneWaves) -> list[Array]:

@@ -124,7 +124,12 @@ class Parameters:
             np.pad(np.log(np.resize(levels[each.name], each.levels)), (0, len(each) - each.levels))
             for each in self.families
         ]
-        return np.clip(np.concatenate(numbers), *(self.bounds + np.array([1e-3, -1e-3])).T)
+        return self.within(np.concatenate(numbers))
+
+    def within(self, numbers: Array) -> Array:
+        """Moved just inside the bounds."""
+        margins = np.minimum(1e-3, np.diff(self.bounds) / 4) * [1, -1]
+        return np.clip(numbers, *(self.bounds + margins).T)
 
 
 def _split(maps: Array) -> tuple[Array, Array]:

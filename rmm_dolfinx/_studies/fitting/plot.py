@@ -1,14 +1,18 @@
 """A fitted model and Cauchy elasticity, each against the resolved cells."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..._output.pictures.figures import figure
-from ..._output.pictures.spectra import OMEGA, Curves, add_frequency, add_legend, lay_out
+from ..._output.pictures.spectra import OMEGA, SHADES, Curves, add_frequency, add_legend, lay_out
 from ..._support import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LOOKS = {"fitted model": ("C0", "o"), "Cauchy": ("C1", "s")}
 
@@ -35,11 +39,28 @@ class Branches:
     cauchy: Array
 
 
-def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios]) -> None:
+@dataclass(frozen=True)
+class Validity:
+    """Up to which frequency the model transmits as blocks of real cells do.
+
+    Attributes:
+        limit: That omega.
+        cause: The block that ends the range, if one does.
+        errors: For each block, the values of omega and the model's errors in dB.
+        allowed: The greatest of those within the range.
+    """
+
+    limit: float
+    cause: str
+    errors: Mapping[str, tuple[Array, Array]]
+    allowed: float
+
+
+def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios], valid: Validity | None) -> None:
     """Draw the bands, if there are any, and a panel for each comparison."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    count = len(panels) + bool(branches)
+    count = len(panels) + bool(branches) + bool(valid and valid.errors)
     with figure(path, (4.2 * count, 4.2)) as page:
         row = list(page.subplots(1, count, squeeze=False)[0])
         if branches:
@@ -50,6 +71,10 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios]) ->
             axes.plot(cell.x, branches.cauchy, "C1--", lw=1)
             axes.set_ylabel(OMEGA)
             add_frequency(axes, "right")
+            if valid:
+                axes.axhline(valid.limit, color="C3", ls=":", lw=1.2, label="valid up to here")
+        if valid and valid.errors:
+            _draw_validity(row.pop(), valid)
         for axes, panel in zip(row, panels, strict=True):
             axes.axhline(1, color="k", lw=0.8, label="resolved cells" * (not branches))
             places = np.unique(panel.x)
@@ -64,4 +89,14 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios]) ->
                 axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
                 axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axes.yaxis.set_minor_formatter(NullFormatter())
-        add_legend(page.axes, 4)
+        add_legend(page.axes, 6)
+
+
+def _draw_validity(axes: "Axes", valid: Validity) -> None:
+    axes.axhspan(-valid.allowed, valid.allowed, color=SHADES[1], alpha=0.5, lw=0)
+    for omega, errors in valid.errors.values():
+        axes.plot(omega, errors, "C0", lw=0.8)
+    if valid.limit:
+        axes.axvline(valid.limit, color="C3", ls=":", lw=1.2)
+    axes.set(title="blocks with free sides, not fitted", xlabel=OMEGA, xscale="log")
+    axes.set_ylabel("error of the transmission (dB)")

@@ -10,12 +10,15 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..._model.materials.material import Material
+from ..._model.materials.material import Material, keys_of
 from ..._model.materials.matter import dimensions_of
+from ..._model.waves.frequencies import in_words
 from ..._output.files.folder import Report
-from ..._output.files.material import toml_value, write_material
+from ..._output.files.material import toml_value, write_keys
+from ..._support import Notice
 from ..base.result import Plotted, Printed
-from .plot import Branches, Ratios, draw_fit
+from .plot import Branches, Ratios, Validity, draw_fit
+from .setting import Bounds
 
 
 @dataclass(frozen=True)
@@ -53,7 +56,10 @@ class Findings:
     on_bound: Sequence[str]
     barely_determined: Sequence[str]
     panels: Sequence[Ratios]
+    notices: Sequence[Notice]
     branches: Branches | None = None
+    valid: Validity | None = None
+    cuts: Sequence[Mapping[str, Any]] = ()
 
 
 class Fit(Plotted):
@@ -65,22 +71,28 @@ class Fit(Plotted):
         keys: The same as the keys of a case file.
         misfit: What the fit has minimised.
         comparisons: Each has a `name`, the errors of the `model` and of `cauchy`, and a flag `fitted`.
+        valid_up_to_omega: For waves, up to where the model transmits as blocks of real cells do. Else None.
+        cuts: For statics, what other cuts of the cell give: their "shift", "energy_ratios" and parameters.
+        bounds: The least and the greatest value that each parameter was allowed.
         on_bound: The parameters that sit on a bound.
         barely_determined: Those that could be doubled or halved for 5 % more misfit.
         notes: All that in words.
     """
 
-    def __init__(self, comm: MPI.Comm, purpose: str, material: Material, found: Findings, cell: str) -> None:
+    def __init__(
+        self, comm: MPI.Comm, purpose: str, material: Material, found: Findings, bounds: Bounds, cell: str
+    ) -> None:
         self._comm, self._found, self._cell = comm, found, cell
         self.purpose, self.material, self.keys, self.misfit = purpose, material, found.keys, found.misfit
-        self.comparisons, self.notes = tuple(found.comparisons), tuple(found.notes)
+        self.comparisons, self.notes = tuple(found.comparisons), (*_about_range(found.valid), *found.notes)
+        self.valid_up_to_omega, self.cuts, self.bounds = material.valid_up_to_omega, tuple(found.cuts), bounds
         self.on_bound, self.barely_determined = tuple(found.on_bound), tuple(found.barely_determined)
 
     def __repr__(self) -> str:
         return f"<Fit for {self.purpose}, with the misfit {self.misfit:.3g}>"
 
     def _draw(self, path: Path) -> None:
-        draw_fit(path, self._found.branches, self._found.panels)
+        draw_fit(path, self._found.branches, self._found.panels, self._found.valid)
 
     def _table(self) -> list[tuple[str, str, str, str]]:
         def shown(error: float, name: str) -> str:
@@ -94,10 +106,10 @@ class Fit(Plotted):
         return [("against the resolved cells", "fitted", "model", "Cauchy"), *rows]
 
     def _write_material(self, path: Path) -> None:
-        dim = dimensions_of(self.material)[0]
         heading = f"A relaxed micromorphic material, fitted for {self.purpose} to {self._cell}."
-        keys = {"fitted_for": self.purpose, "dim": dim} | self.keys
-        write_material(path, keys, [heading, *self.notes, *self.warnings], self._table())
+        write_keys(
+            path, keys_of(self.material), " ".join([heading, *_about_range(self._found.valid)]), self._table()
+        )
 
     def _report(self, report: Report) -> None:
         material, dim = self.material, dimensions_of(self.material)[0]
@@ -111,6 +123,9 @@ class Fit(Plotted):
             "misfit": self.misfit,
             "material": self.keys,
             "comparisons": [asdict(each) for each in self.comparisons],
+            "valid_up_to_omega": self.valid_up_to_omega,
+            "cuts": self.cuts,
+            "bounds": self.bounds,
             "on_bound": self.on_bound,
             "barely_determined": self.barely_determined,
             "notes": self.notes,
@@ -122,3 +137,18 @@ class Fit(Plotted):
         keys = [(key, toml_value(value, 6)) for key, value in self.keys.items()]
         yield from ([(f"fitted for {self.purpose}", ""), *keys], self._table())
         yield from ("\n" + textwrap.fill(note, 100) for note in self.notes)
+        if moved := [key for key in self.bounds if any(key in each.split() for each in self.on_bound)]:
+            pairs = ", ".join(f"{key} = {toml_value(np.array(self.bounds[key]), 3)}" for key in moved)
+            yield "\n" + textwrap.fill(f"To move a bound, change it in bounds = {{ {pairs} }}.", 100)
+
+
+def _about_range(valid: Validity | None) -> list[str]:
+    if valid is None:
+        return []
+    if not valid.limit:
+        return ["It is not known to be valid at any frequency. Use [compare] to see its error on a part."]
+    end = f"There a block of {valid.cause} starts to err by over {valid.allowed:g} dB."
+    return [
+        f"It is valid up to {in_words(valid.limit)}. {end if valid.cause else 'The tests end there.'} "
+        "Above that, use [compare] to see its error on a part."
+    ]

@@ -8,22 +8,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._discretisation.periodic_cell import PeriodicCell
+from ..._discretisation.stored_cell import StoredCell
 from ..._linalg.memory import footprint, require_memory
 from ..._model.arguments import positive, whole
-from ..._model.materials.material import Material, as_fitted
+from ..._model.materials.material import as_fitted
 from ..._model.tensors import symmetric_matrix
-from ..._support import InputError, Matrix, Notice, log, quiet, suggestion
+from ..._support import Array, InputError, Matrix, Notice, log, quiet, suggestion
+from ..._support.parallel import on_root
 from ..band_structure.run import Diagram
 from ..base.goal import Goal
 from ..base.result import Outcome
 from ..homogenisation.run import checked_moduli
 from .result import Fit
-from .setting import Setting, checked_fixed
+from .setting import Setting, checked_bounds, checked_fixed, material_of
 from .specimens import worthwhile_dofs
 from .statics import SIZES, fit_statics
+from .symmetry import shape_symmetry
 from .waves import BANDS, fit_waves
 
 _PURPOSES = ("statics", "waves")
+# The characters of a packed cell that still leave a file which a case can name.
+_MOST_PACKED = 8_000_000
 
 
 def fit(
@@ -32,10 +37,12 @@ def fit(
     sizes: Sequence[int] | None,
     upper: float | ArrayLike | None,
     fixed: Mapping[str, Any] | None,
+    bounds: Mapping[str, Any] | None,
     name: str,
     goal: Goal | None,
+    issued: Sequence[Notice],
 ) -> Outcome[Fit]:
-    """The work of `UnitCell.fit`."""
+    """The work of `UnitCell.fit`. The warnings that are `issued` already become caveats too."""
     dim, comm = unit_cell.domain.dim, unit_cell.system.spaces.comm
     if purpose not in _PURPOSES:
         raise InputError(
@@ -44,6 +51,14 @@ def fit(
     if len(unit_cell.spanned) < dim:
         raise InputError("the cell is a mechanism, and no material has its singular C_macro.")
     held = checked_fixed(purpose, fixed, dim)
+    limits = checked_bounds(purpose, bounds, held)
+    if upper is not None and "C_micro" in limits:
+        raise InputError("give either upper or the bounds of C_micro.")
+
+    def setting_of(cell: PeriodicCell, C_macro: Matrix, group: Array | None) -> Setting:
+        found = Setting.of(cell.lattice, C_macro, cell.density, held, group, shape_symmetry(cell))
+        return replace(found, bounds=limits)
+
     if purpose == "waves":
         if dim == 3:
             raise InputError(
@@ -56,7 +71,7 @@ def fit(
         if goal:
             diagram, _, of_bands = diagram.converged(whole=False)
             unit_cell, notices = diagram.unit_cell, notices + of_bands
-        setting = Setting.of(unit_cell.lattice, C_macro, unit_cell.density, held, diagram.group)
+        setting = setting_of(unit_cell, C_macro, diagram.group)
         found = fit_waves(unit_cell, setting, diagram.bloch)
     else:
         if sizes is not None and not (np.ndim(sizes) == 1 and len(sizes)):
@@ -71,10 +86,23 @@ def fit(
             goal, max_dofs=min(goal.max_dofs, worthwhile_dofs(unit_cell) // counts[-1] ** dim)
         )
         unit_cell, C_macro, notices = _converged(unit_cell, goal)
-        setting = Setting.of(unit_cell.lattice, C_macro, unit_cell.density, held, None)
+        setting = setting_of(unit_cell, C_macro, None)
         found = fit_statics(unit_cell, setting, counts, bound)
-    by_moduli = Material.cubic if "mu_star_macro" in found.keys else Material.isotropic
-    make = Material if "C_macro" in found.keys else by_moduli
+    notices += found.notices
+    packed = on_root(comm, StoredCell.of(unit_cell).packed)
+    if len(packed) > _MOST_PACKED:
+        packed, text = (
+            "",
+            "The cell's mesh is too large for the material to carry. A comparison must name it.",
+        )
+        found.notes.append(text)
+    caveats = list(dict.fromkeys([*(each.text for each in [*notices, *issued]), *found.notes]))
+    of_fit = {
+        "valid_up_to_omega": found.valid and found.valid.limit,
+        "caveats": caveats,
+        "cell": packed or None,
+    }
+    material = as_fitted(material_of(found.keys | of_fit), dim, purpose)
     shares = ", ".join(
         f"{100 * share:.4g} % {unit_cell.regions.label(n)}" for n, share in enumerate(unit_cell.fractions[:6])
     )
@@ -83,7 +111,7 @@ def fit(
         f"{shares}, in {unit_cell.domain.num_cells:,} {unit_cell.domain.cell_type} cells of order "
         f"{unit_cell.element.order}"
     )
-    return Fit(comm, purpose, as_fitted(make(**found.keys), dim, purpose), found, described), notices
+    return Fit(comm, purpose, material, found, setting.shown_bounds(purpose), described), notices
 
 
 def _converged(unit_cell: PeriodicCell, goal: Goal | None) -> tuple[PeriodicCell, Matrix, list[Notice]]:

@@ -1,6 +1,6 @@
 """What both fits start from: the cell's units, symmetry and macro moduli, and what the user holds fixed."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,13 +15,47 @@ from ..._model.waves.zone import Zone
 from ..._support import Array, InputError, Matrix, suggestion
 from .families import Family, averaged
 
+type Bounds = dict[str, tuple[float, float]]
+
 _OWN_KEYS = ("lambda_micro", "mu_micro", "mu_star_micro")
 _FIXABLE = {
     "statics": (*_OWN_KEYS, "C_micro", "mu_Lc2", "mu_c"),
     "waves": (*_OWN_KEYS, "C_micro", "mu_c", "J_micro", "J_c", "T_e", "T_c"),
 }
+# The bounds of each parameter, in the units of the fit. Those of C_micro are on C_micro − C_macro: for waves
+# over C_macro, and for statics over what the upper bound leaves.
+_LIMITS = {
+    "statics": {"C_micro": (1e-5, 1.0), "mu_Lc2": (1e-6, 1e3)},
+    "waves": {"C_micro": (1e-2, 1e3), "mu_c": (1e-4, 1e2)}
+    | dict.fromkeys(("J_micro", "J_c", "T_e", "T_c"), (1e-5, 1e2)),
+}
+# A bound of zero or infinity lies this far beyond the usual one.
+_LIFTED = 1e3
+# Where the cell's shape has a symmetry, its mesh may break it in C_macro by this share.
+_COARSE = 0.05
 # The weight of a held modulus among the residuals, and how nearly the fit must then meet it.
 _HOLDING, _MET = 300.0, 2e-3
+
+
+def checked_bounds(purpose: str, bounds: Mapping[str, Any] | None, fixed: Mapping[str, Any]) -> Bounds:
+    """The least and the greatest value that the user allows for some parameters."""
+    if not isinstance(bounds, Mapping | None):
+        raise InputError("bounds must map parameters to pairs of numbers, as in {'mu_c': (1, 50)}.")
+    found, known = {}, list(_LIMITS[purpose])
+    for key, pair in (bounds or {}).items():
+        if key not in known:
+            hint = suggestion(key, known) or f" It has bounds for {', '.join(known)}."
+            raise InputError(f"a fit for {purpose} has no bounds for {key!r}.{hint}")
+        if key in fixed:
+            raise InputError(f"{key} is fixed, and so has no bounds.")
+        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+            raise InputError(f"the bounds of {key} must be two numbers, the least and the greatest.")
+        low, high = (each if each == np.inf else not_negative(f"a bound of {key}", each) for each in pair)
+        if not (key == "C_micro") <= low < high:
+            start = " They are multiples of C_macro, from 1 up." * (key == "C_micro")
+            raise InputError(f"the bounds of {key} must rise, and they are {low:g} and {high:g}.{start}")
+        found[key] = float(low), float(high)
+    return found
 
 
 def checked_fixed(purpose: str, fixed: Mapping[str, Any] | None, dim: int) -> dict[str, Matrix]:
@@ -60,6 +94,7 @@ class Setting:
         C_macro: In those units, with exactly that symmetry.
         units: The side, and the units of the moduli and of the density.
         fixed: The held values, in those units.
+        bounds: Those that the user gave, in the cell's own units.
     """
 
     lattice: Matrix
@@ -67,6 +102,7 @@ class Setting:
     C_macro: Matrix
     units: tuple[float, float, float]
     fixed: dict[str, Matrix] = field(default_factory=dict)
+    bounds: Bounds = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -76,14 +112,18 @@ class Setting:
         density: float | None,
         fixed: dict[str, Matrix],
         group: Array | None = None,
+        of_shape: Callable[[Matrix], bool] = lambda operation: False,
     ) -> "Setting":
-        """From a cell's own values. The symmetry is at most that of `group`."""
+        """From a cell's own values. Its symmetry is that of its shape, or at most that of `group`."""
         dim = len(lattice)
         units = float(abs(np.linalg.det(lattice)) ** (1 / dim)), float(np.trace(C) / len(C)), density or 1.0
-        zone = Zone(lattice / units[0])
-        if group is not None:
-            zone.operations = group
-        found = zone.symmetries(lambda each: distance(averaged(C, each[None]), C) < TOLERANCE)
+
+        def holds(operation: Matrix) -> bool:
+            change = distance(averaged(C, operation[None]), C)
+            is_listed = group is None or np.abs(group - operation).max(axis=(1, 2)).min() < 1e-3
+            return bool(is_listed and change < TOLERANCE) or (change < _COARSE and of_shape(operation))
+
+        found = Zone(lattice / units[0]).symmetries(holds)
         left, _, right = np.linalg.svd(found)
         setting = cls(lattice / units[0], left @ right, averaged(C, left @ right) / units[1], units)
         setting.fixed = {key: value / setting.unit(key) for key, value in fixed.items()}
@@ -118,13 +158,29 @@ class Setting:
             return float(np.sqrt(modulus / density) / side)
         return density * side**2 if key[0] in "JT" else modulus * side ** (2 * (key == "mu_Lc2"))
 
-    def family(
-        self, name: str, base: Matrix | float, span: Matrix | float, limits: tuple[float, float]
-    ) -> Family:
+    def limits(self, purpose: str, name: str) -> tuple[float, float]:
+        """Those of a parameter, as its family takes them."""
+        usual, is_micro = _LIMITS[purpose][name], name == "C_micro"
+        if name not in self.bounds or (is_micro and purpose == "statics"):
+            return usual
+        low, high = (each - 1 if is_micro else each / self.unit(name) for each in self.bounds[name])
+        return low or min(usual[0], high) / _LIFTED, high if high < np.inf else max(usual[1], low) * _LIFTED
+
+    def shown_bounds(self, purpose: str) -> Bounds:
+        """Those of the parameters that are fitted, as a user gives them. `upper` is not among them."""
+        found = {}
+        for name in _LIMITS[purpose].keys() - self.fixed.keys() - {"C_micro" * (purpose == "statics")}:
+            low, high = (
+                x + 1 if name == "C_micro" else x * self.unit(name) for x in self.limits(purpose, name)
+            )
+            found[name] = low, high
+        return dict(sorted(found.items()))
+
+    def family(self, purpose: str, name: str, base: Matrix | float, span: Matrix | float) -> Family:
         """The candidates for a parameter, or its fixed value alone."""
         if name in self.fixed:
             return Family(name, self.group, self.fixed[name], None)
-        return Family(name, self.group, base, span, limits)
+        return Family(name, self.group, base, span, self.limits(purpose, name))
 
     def holding(self, C_micro: Matrix, slopes: Array) -> tuple[Array, Array]:
         """Residuals that hold single moduli of C_micro, and their derivatives."""
@@ -191,3 +247,9 @@ class Setting:
 
 def _moduli(C: Matrix) -> tuple[float, float, float]:
     return float(C[0, 1]), float(C[0, 0] - C[0, 1]) / 2, float(C[-1, -1])
+
+
+def material_of(keys: Mapping[str, Any]) -> Material:
+    """From the keys of a case file."""
+    by_moduli = Material.cubic if "mu_star_macro" in keys else Material.isotropic
+    return (Material if "C_macro" in keys else by_moduli)(**keys)

@@ -1,8 +1,9 @@
 """Blocks of cells, resolved and as the model sees them, and their energies under prescribed boundaries."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
+from typing import Any
 
 from mpi4py import MPI
 
@@ -21,7 +22,7 @@ from ..._mesh.periodic.lattice import SIDES
 from ..._mesh.periodic.tiling import tiled
 from ..._mesh.shapes.grids import box, rectangle
 from ..._model.conditions.kinds import Displacement
-from ..._model.conditions.statement import labelled
+from ..._model.conditions.statement import Condition, labelled
 from ..._model.tensors import VOIGT
 from ..._solvers.static.solver import Solver
 from ..._support import Array, Mask, Matrix, SolverError
@@ -47,27 +48,51 @@ def worthwhile_dofs(unit_cell: PeriodicCell) -> int:
     return int(min(_WORTH[spaces.dim], available_memory(spaces.comm) / spaces.footprint("solid", 1)))
 
 
-def resolved(unit_cell: PeriodicCell, counts: Sequence[int], held: int) -> System:
-    """A block of copies of the cell, with u prescribed on both ends of the first `held` lattice vectors."""
+def copies(unit_cell: PeriodicCell, counts: Sequence[int]) -> tuple[Domain, list[tuple[int, Any]]]:
+    """A block of copies of the cell, and each solid after the number of its group."""
     tile, regions = unit_cell.system.spaces.body.as_made, unit_cell.regions
     solids = range(len(regions.given))
     groups = tuple(LocalGroup(None, n + 1, tile.dim, np.flatnonzero(regions.index == n)) for n in solids)
     domain = domain_of(tiled(replace(tile, groups=groups), counts, unit_cell.lattice))
-    return _system(domain, list(enumerate(regions.given, 1)), list(SIDES[: 2 * held]), unit_cell.element)
+    return domain, list(enumerate(regions.given, 1))
 
 
-def modelled(edges: Matrix, cells: Sequence[int], matter: Materials, held: int, comm: MPI.Comm) -> System:
-    """The same of one material, with these edges from the origin. Its cells shrink towards the faces."""
+def resolved(unit_cell: PeriodicCell, counts: Sequence[int], held: int) -> System:
+    """Such a block, with u prescribed on both ends of the first `held` lattice vectors."""
+    domain, solids = copies(unit_cell, counts)
+    clamps = [Displacement(list(SIDES[: 2 * held]), [0] * domain.dim)]
+    return system_of(domain, solids, clamps, unit_cell.element)
+
+
+def block(edges: Matrix, cells: Sequence[int], comm: MPI.Comm) -> Domain:
+    """The mesh of a block with these edges from the origin. Its cells shrink towards the faces."""
     dim = len(edges)
     make, kind = (rectangle, "quadrilateral") if dim == 2 else (box, "hexahedron")
     mesh = make([1] * dim, cells, cell_type=kind, comm=comm).mesh
     x = mesh.geometry.x[:, :dim]
     x[:] = (1 - np.cos(np.pi * x)) / 2 @ edges
+    return domain_of(Body(mesh))
+
+
+def ends(edges: Matrix, axes: Sequence[int], *sides: int) -> Callable[[Array], Mask]:
+    """Selects its lower (0) or upper (1) faces across some edges."""
 
     def on_ends(points: Array) -> Mask:
-        return (np.abs(np.linalg.solve(edges.T, points[:dim])[:held] - 0.5) > 0.5 - 1e-9).any(axis=0)
+        fractions = np.linalg.solve(edges.T, points[: len(edges)])[list(axes)]
+        return (np.abs(fractions[..., None] - sides) < 1e-9).any(axis=(0, 2))
 
-    return _system(domain_of(Body(mesh)), matter, on_ends if held < dim else None)
+    return on_ends
+
+
+def modelled(edges: Matrix, cells: Sequence[int], matter: Materials, held: int, comm: MPI.Comm) -> System:
+    """Such a block of one material, held as a resolved one is."""
+    on = ends(edges, range(held), 0, 1) if held < len(edges) else None
+    return system_of(block(edges, cells, comm), matter, [Displacement(on, [0] * len(edges))])
+
+
+def sized(counts: Iterable[int]) -> str:
+    """The size of a block."""
+    return " × ".join(map(str, counts))
 
 
 def with_matter(system: System, matter: Materials) -> System:
@@ -76,11 +101,11 @@ def with_matter(system: System, matter: Materials) -> System:
     return System(system.forms, regions, system.conditions, system.constraints.boundary, system.loads)
 
 
-def _system(domain: Domain, matter: Materials, on: object, element: Element | None = None) -> System:
+def system_of(
+    domain: Domain, matter: Materials, conditions: Sequence[Condition], element: Element | None = None
+) -> System:
     element = element or choose_element(None, domain.cell_type, domain.dim)
-    return System.of(
-        domain, element, assign_materials(domain, matter), labelled([Displacement(on, [0] * domain.dim)])
-    )
+    return System.of(domain, element, assign_materials(domain, matter), labelled(conditions))
 
 
 def polynomials(lattice: Matrix) -> Modes:
@@ -102,14 +127,17 @@ def sheared(lattice: Matrix) -> Modes:
     return lambda fractions: np.outer(fractions[:, 0] + 0.5, across)[None]
 
 
-def solutions(system: System, edges: Matrix, modes: Modes) -> tuple[Array, Array]:
+def solutions(
+    system: System, edges: Matrix, modes: Modes, centre: Array | None = None
+) -> tuple[Array, Array]:
     """The dofs for each mode of the held faces, as rows, and twice the mutual energies.
 
     An energy errs by the square of the error of a solution, so that need not be small.
     """
     spaces = system.spaces
     fractions = spaces.nodes @ np.linalg.inv(edges)
-    displacements = modes(fractions - extent(spaces.comm, fractions).mean(axis=0))
+    middle = extent(spaces.comm, fractions).mean(axis=0) if centre is None else centre @ np.linalg.inv(edges)
+    displacements = modes(fractions - middle)
     rows = [u.ravel() for u in displacements]
     vectors = np.array([np.concatenate([u, spaces.gradient_rows(u)]) if spaces.row else u for u in rows])
     forces = np.zeros_like(vectors)

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 from mpi4py import MPI
 
 import basix
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import eigh
 
 from ..._discretisation.periodic_cell import PeriodicCell
@@ -17,14 +17,16 @@ from ..._mesh.geometry import map_cells
 from ..._model.energy import stored_terms
 from ..._model.materials.solid import Solid
 from ..._model.tensors import is_definite
-from ..._support import Array, InputError, Matrix, log, quiet
-from ..._support.parallel import on_root
+from ..._support import Array, InputError, Matrix, Notice, log, quiet
+from ..._support.parallel import on_root, shared_errors
+from .cuts import SHIFTS, about_cuts, shifted_gram
 from .families import Parameters, averaged
 from .plot import Ratios
 from .result import Findings, FitComparison, over_resolved
 from .search import Minimum, doubts, in_words, minimise
 from .setting import Setting
-from .specimens import affordable, modelled, polynomials, resolved, sheared, solutions, with_matter
+from .specimens import affordable, modelled, polynomials, resolved, sheared, sized, solutions, with_matter
+from .trials import Trials
 
 type Values = dict[str, Matrix]
 
@@ -34,6 +36,8 @@ _COARSE, _FINE = {2: 10, 3: 4}, {2: 24, 3: 6}
 _LIFTED = 1e3
 # The model must lower Cauchy's misfit by this share and by this much, or the cell has no size effect.
 _GAIN = (0.02, 2e-3)
+# Beyond this misfit a fit is poor.
+_POOR = 0.3
 
 
 def upper_bound(setting: Setting, solids: Sequence[Matrix], upper: float | Matrix) -> Matrix:
@@ -42,14 +46,18 @@ def upper_bound(setting: Setting, solids: Sequence[Matrix], upper: float | Matri
     for C in solids:
         ratios, axes = eigh(C, bound)
         bound = (bound @ axes * np.maximum(ratios, 1)) @ axes.T @ bound
+    low, high = setting.bounds.get("C_micro", (1, None))
+    if high is not None:
+        upper = high if high == np.inf else high * setting.C_macro * setting.units[1]
     bound = upper if isinstance(upper, np.ndarray) else min(upper, _LIFTED) * bound
     if bound.shape != setting.C_macro.shape:
         raise InputError(f"upper must be a number, or a Voigt matrix of order {len(setting.C_macro)}.")
     bound = averaged(bound, setting.group) / setting.units[1]
-    if not is_definite(bound - 0.999 * setting.C_macro):
-        raise InputError("the upper bound must be stiffer than C_macro for every strain.")
+    if not is_definite(bound - 0.999 * low * setting.C_macro):
+        lower = "C_macro" if low == 1 else "the lower one"
+        raise InputError(f"the upper bound must be stiffer than {lower} for every strain.")
     ratios, axes = eigh(bound, setting.C_macro)
-    return (setting.C_macro @ axes * np.maximum(ratios, 1.001)) @ axes.T @ setting.C_macro
+    return (setting.C_macro @ axes * np.maximum(ratios, 1.001 * low)) @ axes.T @ setting.C_macro
 
 
 def log_ratios(gram: Matrix, target: Matrix) -> Array:
@@ -109,13 +117,14 @@ def _products(system: System, vectors: Array) -> dict[str, Array]:
 
 
 def fit_grams(
-    setting: Setting, targets: Mapping[int, Matrix], upper: Matrix
+    setting: Setting, targets: Mapping[int, Matrix], upper: Matrix, *, told: bool = True
 ) -> tuple[Values, list[str], list[str]]:
     """The parameters, those of them on a bound, and those that are barely determined. On one rank."""
+    lower = setting.bounds.get("C_micro", (1,))[0] * setting.C_macro
     parameters = Parameters(
         [
-            setting.family("C_micro", setting.C_macro, upper - setting.C_macro, (1e-5, 1)),
-            setting.family("mu_Lc2", 0.0, 1.0, (1e-6, 1e3)),
+            setting.family("statics", "C_micro", lower, upper - lower),
+            setting.family("statics", "mu_Lc2", 0.0, 1.0),
         ]
     )
     others = {"mu_c": setting.fixed.get("mu_c", np.zeros((1, 1)))}
@@ -126,7 +135,7 @@ def fit_grams(
     def residuals(numbers: Array) -> tuple[Array, Array]:
         matrices = parameters.matrices(numbers) | {"mu_c": (others["mu_c"], np.zeros((0, 1, 1)))}
         found = [_logarithm(*squares.slopes(matrices, n), target) for n, target in targets.items()]
-        with quiet(False):
+        with quiet(not told):
             log.info(f"misfit {np.sqrt(sum(each @ each for each, _ in found) / count):.5f}")
         held, rows = setting.holding(*matrices["C_micro"])
         found.append((held, np.pad(rows, [(0, 0), (0, len(numbers) - rows.shape[1])])))
@@ -154,14 +163,18 @@ def _logarithm(gram: Matrix, slopes: Array, target: Matrix) -> tuple[Array, Arra
     return ((axes * np.log(ratios)) @ axes.T).ravel(), changes.reshape(len(slopes), gram.size).T
 
 
-def resolved_gram(unit_cell: PeriodicCell, setting: Setting, n: int) -> Matrix:
+def resolved_gram(
+    unit_cell: PeriodicCell, setting: Setting, n: int, shift: Sequence[float] | None = None
+) -> Matrix:
     """Twice the mutual energies per volume of n cells along each side, in the units of the fit."""
     dim, side = setting.dim, n * setting.units[0]
-    log.info(f"solving {_block([n] * dim)} resolved cells")
+    log.info(f"solving {sized([n] * dim)} resolved cells" + f", cut at {shift}" * bool(shift))
     with quiet():
-        gram = solutions(
-            resolved(unit_cell, [n] * dim, dim), n * unit_cell.lattice, polynomials(setting.lattice)
-        )[1]
+        if shift:
+            gram = shifted_gram(unit_cell, n, shift, setting.lattice)
+        else:
+            system = resolved(unit_cell, [n] * dim, dim)
+            gram = solutions(system, n * unit_cell.lattice, polynomials(setting.lattice))[1]
     return gram * side ** (2 - dim) / setting.units[1]
 
 
@@ -173,7 +186,10 @@ def fit_statics(
     bound = upper_bound(setting, [each.C_e for each in unit_cell.regions.moduli], upper)
     targets = {n: resolved_gram(unit_cell, setting, n) for n in sizes}
     larger = [n for n in range(max(sizes) + 1, 2 * max(sizes) + 1) if affordable(unit_cell, [n] * dim)]
-    beyond = {n: resolved_gram(unit_cell, setting, n) for n in (larger[-1:] if dim == 2 else larger[:1])}
+    beyond, trials = {}, Trials(comm)
+    for n in larger[-1:] if dim == 2 else larger[:1]:
+        with trials.on(f"{sized([n] * dim)} cells"):
+            beyond[n] = resolved_gram(unit_cell, setting, n)
 
     def fitted() -> tuple[Values, list[str], list[str], dict[int, tuple[Array, Array]]]:
         values, on_bound, loose = fit_grams(setting, targets, bound)
@@ -194,7 +210,7 @@ def fit_statics(
         values, on_bound, loose, logs = on_root(comm, fitted)
     comparisons = [
         FitComparison(
-            f"misfit of the energies of {', '.join(_block([n] * dim) for n in some)} cells",
+            f"misfit of the energies of {', '.join(sized([n] * dim) for n in some)} cells",
             some is targets,
             *_misfits(logs, list(some)),
             {"sizes": list(some), "resolved": np.array(list(some.values())) * setting.units[1]},
@@ -202,8 +218,11 @@ def fit_statics(
         for some in (targets, beyond)
         if some
     ]
-    heights = [n for n in SIZES[dim] if affordable(unit_cell, [4 * n] + [n] * (dim - 1))]
-    beams = [_cantilever(unit_cell, setting, values, n) for n in heights]
+    heights, beams = [], []
+    for n in [n for n in SIZES[dim] if affordable(unit_cell, [4 * n] + [n] * (dim - 1))]:
+        with trials.on(f"a cantilever of {sized([4 * n] + [n] * (dim - 1))} cells"):
+            beams.append(_cantilever(unit_cell, setting, values, n))
+            heights.append(n)
 
     notes = in_words(on_bound, loose, comparisons + beams)
     if not values["mu_Lc2"].any():
@@ -214,10 +233,18 @@ def fit_statics(
             if "mu_Lc2" not in setting.fixed
             else "With Lc = 0 the material is Cauchy's with C_macro, and C_micro plays no part."
         ]
-    if not beyond or not beams:
+    if (not beyond or not beams) and not trials.notices:
         notes.append(
             "The cell's mesh is too large for all the comparisons on larger blocks. Use a coarser one."
         )
+    cuts: list[dict[str, Any]] = []
+    with trials.on("other cuts of the cell"):
+        cuts = _other_cuts(unit_cell, setting, targets, values, bound)
+        words, matters = about_cuts(cuts, values["mu_Lc2"].item() * setting.unit("mu_Lc2"))
+        trials.notices += [Notice("cut-dependent", words)] * matters
+        notes += [words] * (not matters)
+    poor = [each for each in comparisons if each.model > _POOR]
+    trials.poor([f"the {each.name} is {each.model:.2f}" for each in poor])
     x = np.concatenate([np.full(len(pair[0]), n) for n, pair in logs.items()])
     title = "held on all sides" + "".join(f"; {n} was not fitted" for n in beyond)
     ratios = np.exp(np.hstack(list(logs.values())))
@@ -226,7 +253,44 @@ def fit_statics(
         labels = "cantilever, not fitted", "cells across", "energy over that of resolved cells"
         panels.append(Ratios(*labels, np.array(heights), *np.transpose(list(map(over_resolved, beams)))))
     keys = setting.keys(values, unit_cell.density)
-    return Findings(keys, comparisons[0].model, comparisons + beams, notes, on_bound, loose, panels)
+    return Findings(
+        keys,
+        comparisons[0].model,
+        comparisons + beams,
+        notes,
+        on_bound,
+        loose,
+        panels,
+        trials.notices,
+        cuts=cuts,
+    )
+
+
+def _other_cuts(
+    unit_cell: PeriodicCell, setting: Setting, targets: Mapping[int, Matrix], values: Values, bound: Matrix
+) -> list[dict[str, Any]]:
+    """For each, how far its energies are from those that were fitted, and in 2D what a fit to it gives."""
+    comm, dim = unit_cell.domain.mesh.comm, setting.dim
+    sizes = list(targets)[: None if dim == 2 else 1]
+    others = [{n: resolved_gram(unit_cell, setting, n, shift) for n in sizes} for shift in SHIFTS[dim]]
+    cuts: list[dict[str, Any]] = []
+    for shift, grams in zip(SHIFTS[dim], others, strict=True):
+        ratios = np.exp(np.concatenate([log_ratios(grams[n], targets[n]) for n in sizes[:1]]))
+        cuts.append({"shift": np.array(shift), "size": sizes[0], "energy_ratios": ratios[[0, -1]]})
+    if dim == 2 and values["mu_Lc2"].any():
+        log.info("fitting to the other cuts")
+        with quiet(), shared_errors(comm):
+            own = {
+                n: fit_grams(setting, others[n], bound, told=False)[0]
+                for n in range(comm.rank, len(cuts), comm.size)
+            }
+        for n, found in (pair for each in comm.allgather(own) for pair in each.items()):
+            cuts[n] |= {
+                "C_micro": found["C_micro"] * setting.unit("C_micro"),
+                "mu_Lc2": found["mu_Lc2"].item() * setting.unit("mu_Lc2"),
+                "C_micro_ratios": np.exp(log_ratios(found["C_micro"], values["C_micro"]))[[0, -1]],
+            }
+    return cuts
 
 
 def _misfits(logs: Mapping[int, tuple[Array, Array]], sizes: Sequence[int]) -> tuple[float, float]:
@@ -238,14 +302,12 @@ def _cantilever(unit_cell: PeriodicCell, setting: Setting, values: Values, n: in
     """4n cells long, with free faces, clamped at one end and sheared by the other."""
     dim, modes = setting.dim, sheared(setting.lattice)
     counts = np.array([4 * n] + [n] * (dim - 1))
-    log.info(f"solving a cantilever of {_block(counts)} resolved cells")
+    log.info(f"solving a cantilever of {sized(counts)} resolved cells")
     with quiet():
-        energy = (
-            solutions(resolved(unit_cell, counts.tolist(), 1), counts[:, None] * unit_cell.lattice, modes)[
-                1
-            ].item()
-            / 2
-        )
+        real = resolved(unit_cell, counts.tolist(), 1)
+        if (pieces := real.parts[0]) > 1 and not real.spaces.body.seams:
+            raise InputError(f"with this cut of the cell it falls into {pieces} pieces")
+        energy = solutions(real, counts[:, None] * unit_cell.lattice, modes)[1].item() / 2
         edges, energies = counts[:, None] * setting.lattice, {"resolved": energy}
         cauchy = Solid(C=setting.C_macro)
         for name, matter in (
@@ -259,8 +321,4 @@ def _cantilever(unit_cell: PeriodicCell, setting: Setting, values: Values, n: in
                 solutions(beam, edges, modes)[1].item() / 2 * setting.units[1] * setting.units[0] ** (dim - 2)
             )
     model, plain = (abs(energies[name] / energy - 1) for name in ("model", "cauchy"))
-    return FitComparison(f"energy of a cantilever of {_block(counts)} cells", False, model, plain, energies)
-
-
-def _block(counts: Sequence[int] | NDArray[np.integer]) -> str:
-    return " × ".join(map(str, counts))
+    return FitComparison(f"energy of a cantilever of {sized(counts)} cells", False, model, plain, energies)

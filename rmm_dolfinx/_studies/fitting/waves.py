@@ -9,25 +9,24 @@ from mpi4py import MPI
 import numpy as np
 from scipy.special import logsumexp, softmax
 
+from ..._discretisation.lattices.filling import Repeated
 from ..._discretisation.periodic_cell import PeriodicCell
-from ..._linalg.memory import collected
-from ..._model.materials.matter import Matter
-from ..._model.materials.solid import Solid
-from ..._model.waves.gaps import directions, material_gaps
+from ..._model.waves.gaps import directions
 from ..._model.waves.plane_waves import PlaneWaves, bulk_speeds
 from ..._model.waves.zone import Zone, polyline
 from ..._output.pictures.spectra import along_path
-from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.periodic.bloch import Bloch
-from ..._support import Array, Matrix, log, quiet
+from ..._support import Array, Matrix, log
 from ..._support.parallel import shared_errors
 from ..band_structure.zone_search import checked_bands
+from .blocks import CLAMPED, MODES, clamped_modes, validity
 from .families import Parameters
-from .plot import Branches, Ratios
-from .result import Findings, FitComparison, over_resolved
+from .plot import Branches, Ratios, Validity
+from .result import Findings, over_resolved
+from .scores import Scores
 from .search import Minimum, doubts, in_words, minimise, settle
-from .setting import Setting
-from .specimens import affordable, modelled, resolved
+from .setting import Setting, material_of
+from .trials import Trials
 
 type Values = dict[str, Matrix]
 
@@ -43,7 +42,6 @@ _LAST_PULL = 0.03
 _ALLOWED = {"acoustic": 0.025, "edge": 0.04}
 # The extreme of a branch is smoothed over this share of it.
 _SMOOTH = 1e-3
-_BLOCK, _MODES = 6, 12
 _INERTIAS: dict[str, Matrix] = {
     "J_micro": np.diag([1, 1, 0.5]),
     "J_c": np.eye(1),
@@ -117,9 +115,9 @@ def fit_branches(
     """The parameters, the misfit, and those on a bound and barely determined. Ranks share the starts."""
     parameters = Parameters(
         [
-            setting.family("C_micro", setting.C_macro, setting.C_macro, (1e-2, 1e3)),
-            setting.family("mu_c", 0.0, 1.0, (1e-4, 1e2)),
-            *(setting.family(name, 0 * span, span, (1e-5, 1e2)) for name, span in _INERTIAS.items()),
+            setting.family("waves", "C_micro", setting.C_macro, setting.C_macro),
+            setting.family("waves", "mu_c", 0.0, 1.0),
+            *(setting.family("waves", name, 0 * span, span) for name, span in _INERTIAS.items()),
         ]
     )
     lengths, rays = np.linalg.norm(targets.k, axis=1), directions(2, 24)[: 1 + 48 // len(setting.group)]
@@ -167,6 +165,7 @@ def fit_branches(
 
     spread = np.where(np.isfinite(parameters.bounds[:, 0]), 2.5, 0.8)
     starts = centre + spread * np.random.default_rng(0).uniform(-1, 1, (_STARTS, len(centre)))
+    starts = parameters.within(starts)
     with shared_errors(comm):
         own = [
             minimise(residuals, start, parameters.bounds, 1e-5, 150)
@@ -184,13 +183,9 @@ def fit_branches(
 
 
 def fit_waves(unit_cell: PeriodicCell, setting: Setting, bloch: Bloch) -> Findings:
-    """Fit, and compare on a block that was not fitted."""
+    """Fit, and compare on blocks that were not fitted."""
     comm, zone, unit = unit_cell.domain.mesh.comm, Zone(setting.lattice), setting.unit("omega")
-    rays = [
-        np.linspace(0 * ray, zone.border(ray) * ray, _ALONG + 1)[1:]
-        for ray in wedge(zone, setting.group, 22.5)
-    ]
-    k = np.vstack([*rays, _LONG * wedge(zone, setting.group, 7.5)])
+    k = np.vstack([_to_border(zone, setting.group, 22.5), _LONG * wedge(zone, setting.group, 7.5)])
     corners = zone.path(setting.group)
     path = polyline(corners, 15)
     between = _LONG * (directions(2, 36) * np.array([[[0.5]], [[1]]])).reshape(-1, 2)
@@ -203,82 +198,39 @@ def fit_waves(unit_cell: PeriodicCell, setting: Setting, bloch: Bloch) -> Findin
 
     log.info("fitting")
     values, misfit, on_bound, loose = fit_branches(setting, Targets(k, at_k[:, :BANDS], gap), comm)
-    material = setting.material(values)
-    waves = PlaneWaves(material, 2)
-    errors = [
-        float(np.abs(each[:, :2] / long[:, :2] - 1).max())
-        for each in (waves.omega(between), bulk_speeds(setting.C_macro, between))
-    ]
-    comparisons = [FitComparison("acoustic bands up to |k| = π/4a, at worst", True, errors[0], errors[1])]
-    notes = [] if gap else [f"The cell has no complete gap among its lowest {BANDS + 1} bands."]
-    found, highest = material_gaps(waves)
-    found = np.vstack([found, [highest, np.inf]])
-    if gap:
-        edges = found[(np.minimum(found[:, 1], gap[2]) - np.maximum(found[:, 0], gap[1])).argmax()]
-        if edges[0] < gap[2] and edges[1] > gap[1]:
-            comparisons += [
-                FitComparison(
-                    f"{side} edge of the first gap",
-                    True,
-                    float(abs(own / edge - 1)),
-                    np.nan,
-                    {"resolved": edge * unit, "model": own * unit},
-                )
-                for side, own, edge in zip(("lower", "upper"), edges, gap[1:], strict=True)
-                if own < np.inf
-            ]
-        else:
-            notes.append("The model does not have the cell's first gap. Do not use it at those frequencies.")
-    if false := [
-        each
-        for each in found[:-1]
-        if each[1] < (gap[1] if gap else at_k[:, BANDS - 1].max()) and each[1] > 1.02 * each[0]
-    ]:
-        notes.append(
-            f"The model has a gap that the cell lacks, at omega = {false[0][0] * unit:.4g} to "
-            f"{false[0][1] * unit:.4g}."
-        )
-    notes.append(
-        f"No wave travels in the model above omega = {highest * unit:.4g}, although they do in the cell. "
-        * bool(highest < np.inf)
-        + "The model tells where waves stop, but not how fast they decay there."
+    waves, keys = (
+        PlaneWaves(setting.material(values), 2),
+        setting.keys(values | {"mu_Lc2": np.zeros((1, 1))}, unit_cell.density),
     )
+    scores = Scores(waves, unit)
+    scores.add_acoustic(between, long, setting.C_macro)
+    scores.add_gaps(np.vstack([path, _to_border(zone, setting.group, 3)]), gaps, at_k[:, BANDS - 1].max())
+    scores.add_optical(k[: -len(wedge(zone, setting.group, 7.5))], at_k)
 
-    panels = []
-    for n in [n for n in range(3, _BLOCK + 1) if affordable(unit_cell, [n, n])][-1:]:
-        block = _block(unit_cell, setting, values, n)
-        comparisons.append(block)
-        labels = f"clamped {n} × {n} cells, not fitted", "mode", "frequency over that of resolved cells"
-        panels.append(Ratios(*labels, np.arange(1.0, _MODES + 1), *over_resolved(block)))
-    if not panels:
-        notes.append("The cell's mesh is too large for the comparison on a block. Use a coarser one.")
+    cell, material, trials, panels = Repeated(unit_cell, ()), material_of(keys), Trials(comm), []
+    with trials.on("a clamped block"):
+        if block := scores.add_block(clamped_modes(cell, material)):
+            labels = (
+                f"clamped {CLAMPED} × {CLAMPED} cells, not fitted",
+                "mode",
+                "frequency over that of resolved cells",
+            )
+            panels.append(Ratios(*labels, np.arange(1.0, MODES + 1), *over_resolved(block)))
+    valid = Validity(0.0, "", {}, 0.0)
+    with trials.on("blocks with free sides, which would tell up to which frequency the material is valid,"):
+        valid = validity(cell, material, setting.group, unit * (gap[2] if gap else at_k[:, BANDS - 1].max()))
+    trials.poor(scores.faults)
     curves = along_path(path, on_path[:, :BANDS] * unit, list(map(zone.name, corners)), 15, "bands, fitted")
     branches = Branches(
         curves, gaps * unit, waves.omega(path) * unit, bulk_speeds(setting.C_macro, path) * unit
     )
-    keys = setting.keys(values | {"mu_Lc2": np.zeros((1, 1))}, unit_cell.density)
-    notes = in_words(on_bound, loose, comparisons) + notes
-    return Findings(keys, misfit, comparisons, notes, on_bound, loose, panels, branches)
-
-
-def _block(unit_cell: PeriodicCell, setting: Setting, values: Values, n: int) -> FitComparison:
-    """The lowest modes of n × n cells that are clamped all round."""
-    log.info(f"finding the modes of {n} × {n} resolved cells")
-    comm, omega = unit_cell.domain.mesh.comm, {}
-    matter: dict[str, Matter] = {
-        "model": setting.material(values),
-        "cauchy": Solid(C=setting.C_macro, density=1),
-    }
-    for name in ("resolved", *matter):
-        system = (
-            modelled(n * setting.lattice, (32, 32), matter[name], 2, comm)
-            if name in matter
-            else resolved(unit_cell, [n, n], 2)
-        )
-        with quiet():
-            found = collected(system.spaces.mesh.comm, partial(natural_modes, system, _MODES, 0.0))[0]
-        omega[name] = found * (setting.unit("omega") if name in matter else 1)
-    model, cauchy = (float(np.sqrt(np.mean((omega[name] / omega["resolved"] - 1) ** 2))) for name in matter)
-    return FitComparison(
-        f"{_MODES} lowest modes of {n} × {n} clamped cells, root mean square", False, model, cauchy, omega
+    notes = in_words(on_bound, loose, scores.comparisons) + scores.notes
+    return Findings(
+        keys, misfit, scores.comparisons, notes, on_bound, loose, panels, trials.notices, branches, valid
     )
+
+
+def _to_border(zone: Zone, group: Array, apart: float) -> Array:
+    """Wave vectors along the rays of a wedge, without the centre."""
+    rays = wedge(zone, group, apart)
+    return np.vstack([np.linspace(0 * ray, zone.border(ray) * ray, _ALONG + 1)[1:] for ray in rays])

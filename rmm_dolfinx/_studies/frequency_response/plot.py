@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from ..._output.pictures.figures import figure
+from ..._output.pictures.figures import figure, plain
 from ..._output.pictures.spectra import OMEGA, SHADES, add_frequency
 from ..._support import Array
 
 
 def draw_response(
-    path: Path, omega: Array, levels: Mapping[str, Array], reference: str, gaps: Mapping[str, Array]
+    path: Path, omega: Array, levels: Mapping[str, Array], ylabel: str, gaps: Mapping[str, Array]
 ) -> None:
     """Draw levels in dB against frequency, over the gaps of each material."""
     with figure(path, (6.4, 4.2)) as page:
@@ -17,8 +17,7 @@ def draw_response(
         handles = {}
         for number, (name, level) in enumerate(levels.items()):
             look = {"color": f"C{number}", "lw": 1.2, "marker": "o" if len(omega) < 30 else "", "ms": 3}
-            # Users' names are text, and not mathtext.
-            handles[name.replace("$", r"\$")] = axes.plot(omega, level, **look)[0]  # type: ignore[arg-type]
+            handles[plain(name)] = axes.plot(omega, level, **look)[0]  # type: ignore[arg-type]
         axes.margins(x=0 if len(omega) >= 30 else 0.03)
         limits = axes.get_xlim()
         for number, (name, some) in enumerate(gaps.items()):
@@ -26,7 +25,7 @@ def draw_response(
                 shade = SHADES[number % len(SHADES)]
                 span = axes.axvspan(low, min(high, 2 * limits[1]), color=shade, lw=0, alpha=0.7, zorder=0)
                 handles[f"band gap of {name}"] = span  # type: ignore[assignment]
-        axes.set(xlim=limits, xlabel=OMEGA, ylabel=f"displacement (dB re {reference})")
+        axes.set(xlim=limits, xlabel=OMEGA, ylabel=plain(ylabel))
         axes.grid(color="0.92", lw=0.5)
         add_frequency(axes, "top")
         labels = [" " + label for label in handles]

@@ -57,11 +57,15 @@ class Totals:
 class FrequencyResponse(ShapesResult, Plotted, Spectrum):
     """What `Problem.response` returns. All values are complex amplitudes of exp(iωt).
 
-    Its plot has the displacement at the probes in dB, or with no probes the greatest one in the body.
+    Its plot has the transmissibility or the displacement at the probes in dB, or with no probes the greatest
+    displacement in the body.
 
     Attributes:
         omega: The rising frequencies, in radians per time.
         probes: For each probe, u with the shape (frequencies, points, dim).
+        transmissibility: For each probe and frequency, |u| over that at the `reference`, or else over the
+            greatest prescribed one. Several points give their root mean square.
+            With neither, it is empty.
         reactions: As in a `Solution`, with the frequencies along a first axis.
         power: The mean power at each frequency: "supplied", "dissipated" by losses, and "absorbed" by faces.
         solver: The number of "factorisations" and "steps", the greatest true "residual", and the "seconds".
@@ -76,6 +80,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         totals: Totals,
         probes: Mapping[str, Sites],
         shown: Sequence[float],
+        reference: str | None,
         lattices: tuple[LatticeReport, ...] = (),
     ) -> None:
         self.lattices = lattices
@@ -85,6 +90,11 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         self._prescribed = system.constraints.largest
         self.reactions, self.power, self.solver = totals.reactions, totals.power, totals.solver
         self.probes = {name: self.u(points) for name, points in probes.items()}
+        self._reference = reference
+        self._input = self._prescribed if reference is None else mean_size(self.probes[reference])
+        with np.errstate(all="ignore"):
+            some = self.probes if self._prescribed or reference is not None else {}
+            self.transmissibility = {name: mean_size(u) / self._input for name, u in some.items()}
 
     def __repr__(self) -> str:
         return f"<Response at {len(self.omega)} frequencies>"
@@ -123,21 +133,23 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
     def _draw(self, path: Path) -> None:
         sizes = {} if self.probes else {"greatest in the body": self._peak}
         for name, u in self.probes.items():
-            squares = (np.abs(u) ** 2).sum(axis=2)
-            if 1 < squares.shape[1] <= _CURVES:
-                sizes |= {f"{name}, point {n}": np.sqrt(each) for n, each in enumerate(squares.T, 1)}
-            elif squares.size:
-                sizes[name + ", root mean square" * (squares.shape[1] > 1)] = np.sqrt(
-                    np.nanmean(squares, axis=1)
-                )
-        unit = self._prescribed or self._peak.max() or 1.0
-        levels = {
-            name: 20 * np.log10(np.where(size > FLOOR * self._peak, size / unit, np.nan))
-            for name, size in list(sizes.items())[:_MOST_CURVES]
-        }
-        reference = f"{unit:.3g}, the greatest {'prescribed' if self._prescribed else 'found'}"
+            if 1 < u.shape[1] <= _CURVES:
+                sizes |= {f"{name}, point {n + 1}": mean_size(u[:, [n]]) for n in range(u.shape[1])}
+            elif u.size and (name != self._reference or len(self.probes) == 1):
+                sizes[name + ", root mean square" * (u.shape[1] > 1)] = mean_size(u)
+        unit = self._input if self.transmissibility else self._prescribed or self._peak.max() or 1.0
+        with np.errstate(all="ignore"):
+            levels = {
+                name: 20 * np.log10(np.where(size > FLOOR * self._peak, size / unit, np.nan))
+                for name, size in list(sizes.items())[:_MOST_CURVES]
+            }
+        if self._reference is None:
+            reference = f"{unit:.3g}, the greatest {'prescribed' if self._prescribed else 'found'}"
+        else:
+            reference = self._reference[:30]
+        label = f"{'transmissibility' if self.transmissibility else 'displacement'} (dB re {reference})"
         draw_response(
-            path, self.omega, levels, reference, gaps_by_material(self._fields.regions, self._domain.dim)
+            path, self.omega, levels, label, gaps_by_material(self._fields.regions, self._domain.dim)
         )
 
     def _columns(self) -> dict[str, NDArray]:
@@ -155,7 +167,8 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         }
         for name, values in amplitudes.items():
             columns |= _parts(name, values)
-        return columns
+        ratios = enumerate(self.transmissibility.values(), 1)
+        return columns | {f"probe{number}_transmissibility": each for number, each in ratios}
 
     def _report(self, report: Report) -> None:
         numbers = [self._number(omega) for omega in self._shown]
@@ -167,6 +180,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
                 name: _parts("force", each.force) | _parts("moment", each.moment)
                 for name, each in self.reactions.items()
             },
+            "transmissibility": self.transmissibility,
             "greatest_u": self._peak,
             "power": self.power,
             "fields": both(self.omega[numbers]),
@@ -183,7 +197,14 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
     def _printed(self) -> Printed:
         picked, sizes = some_rows(len(self.omega)), {"greatest |u|": self._peak}
         for name, u in list(self.probes.items())[:3]:
-            sizes[f"greatest |u| at {name[:20]}"] = np.nanmax(np.linalg.norm(u, axis=2), axis=1)
+            sizes[f"greatest |u| at {name[:20]}"] = np.fmax.reduce(
+                np.linalg.norm(u, axis=2), 1, initial=np.nan
+            )
+        for name in [each for each in self.transmissibility if each != self._reference][:1]:
+            with np.errstate(all="ignore"):
+                sizes[f"transmissibility to {name[:20]} (dB)"] = (
+                    20 * np.log10(self.transmissibility[name])
+                ).round(2)
         rows = [
             (*in_both_units(self.omega[i]), *(f"{each[i]:.6g}" for each in sizes.values())) for i in picked
         ]
@@ -191,6 +212,17 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         if len(picked) < len(self.omega):
             yield f"These are {len(picked)} of the {len(self.omega)} frequencies."
         yield from about_lattices(self.lattices, "an energy", self.omega)
+
+
+def scales_of(response: FrequencyResponse) -> tuple[Array, float]:
+    """The greatest displacement at each frequency, and the greatest that is prescribed."""
+    return response._peak, response._prescribed
+
+
+def mean_size(u: Complex) -> Array:
+    """At each frequency, the root mean square of |u| over the points that have a value."""
+    squares = (np.abs(u[:, np.isfinite(u[0, :, 0])]) ** 2).sum(axis=2)
+    return np.sqrt(squares.mean(axis=1)) if squares.size else np.full(len(u), np.nan)
 
 
 def _parts(name: str, values: ArrayLike) -> dict[str, Array]:

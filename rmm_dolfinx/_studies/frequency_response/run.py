@@ -15,7 +15,7 @@ from ..._fields.sampling import Sites
 from ..._linalg.memory import require_memory
 from ..._linalg.reduced_basis import Basis
 from ..._solvers.dynamic.harmonic import Harmonic
-from ..._support import Array, InputError, Notice, about, quiet
+from ..._support import Array, InputError, Notice, about, quiet, suggestion
 from ..._support.parallel import anywhere, total
 from ..base.result import Outcome
 from ..base.totals import Reaction, reactions
@@ -26,11 +26,13 @@ _POWERS = {"supplied": "supplied", "loss": "dissipated", "absorbing": "absorbed"
 
 
 def harmonic_response(
-    system: System, omega: Array, probes: Mapping[str, Sites], shown: Sequence[float]
+    system: System, omega: Array, probes: Mapping[str, Sites], shown: Sequence[float], reference: str | None
 ) -> Outcome[FrequencyResponse]:
     """The response at these rising frequencies."""
     spaces = system.spaces
     check_dynamics(system)
+    if reference is not None and reference not in list(probes):
+        raise InputError(f"the reference {reference!r} is none of the probes.{suggestion(reference, probes)}")
     if omega[0] == 0:
         with about("at zero frequency"):
             system.check_held()
@@ -46,7 +48,7 @@ def harmonic_response(
     notices += about_part(system, np.column_stack([omega, omega]))
     notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1])[1].peak, totals.peak[:1])
     notices += _about_locking(system, omega, stretches, totals.peak)
-    return FrequencyResponse(system, omega, stretches, totals, probes, shown, lattices), notices
+    return FrequencyResponse(system, omega, stretches, totals, probes, shown, reference, lattices), notices
 
 
 def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks: Array) -> list[Notice]:
@@ -92,8 +94,8 @@ def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:
     )
 
 
-def _vectors(swept: tuple[list[Stretch], Totals]) -> Iterator[NDArray]:
-    return (each.at(number) for each in swept[0] for number in range(len(each.coefficients)))
+def _vectors(found: tuple[list[Stretch], Totals]) -> Iterator[NDArray]:
+    return (each.at(number) for each in found[0] for number in range(len(each.coefficients)))
 
 
 def _stretch(solver: Harmonic, basis: Basis, rows: list[NDArray]) -> Stretch:

@@ -14,6 +14,7 @@ from ..._discretisation.operators import check_dynamics
 from ..._discretisation.system import System
 from ..._fields.peaks import StressPeaks
 from ..._linalg.krylov import Options
+from ..._solvers.dynamic.harmonic import Harmonic
 from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.estimation.errors import Errors
 from ..._solvers.lattices.residuals import Residuals, Solved
@@ -64,16 +65,13 @@ def in_statics(system: System, goal: Goal | None, method: Method, options: Optio
 
 
 def in_modes(system: System, goal: Goal | None, count: int, near: float) -> OnLattices[tuple[Array, Array]]:
-    """Condensed cells are too stiff, so each solve bounds the frequency for which they need shapes."""
-    check_dynamics(system)
-    omega = 1.1 * near or _highest(cast(LatticeSystem, system), count)
-    while True:
-        study = _Study(system, goal, "modes", omega)
-        last = study.run(
-            lambda each: natural_modes(each, count, near), lambda it: zip(*it[::-1], strict=True)
-        )
-        if (omega := last.found[0][-1]) <= study.omega:
-            return study.report(last)
+    study, last = _modes(system, goal, count, near)
+    return study.report(last)
+
+
+def settled_modes(system: System, count: int) -> Array:
+    """The lowest frequencies, with no report."""
+    return _modes(system, None, count, 0.0)[1].found[0]
 
 
 def in_response[R](
@@ -90,6 +88,28 @@ def in_response[R](
     return study.report(
         study.run(lambda each: sweep(each, omega), lambda it: zip(vectors(it), omega, strict=True))
     )
+
+
+def settled_system(system: System, omega: Array, top: float) -> System:
+    """With the shapes that its responses need at a few frequencies. Those with one `top` share a patch."""
+
+    def sweep(own: System) -> list[NDArray]:
+        return [each.x for each in Harmonic(own).solve(omega.tolist())]
+
+    return _Study(system, None, "response", top).run(sweep, lambda it: zip(it, omega, strict=True)).system
+
+
+def _modes(system: System, goal: Goal | None, count: int, near: float) -> tuple["_Study", Settled[Any]]:
+    """Condensed cells are too stiff, so each solve bounds the frequency for which they need shapes."""
+    check_dynamics(system)
+    omega = 1.1 * near or _highest(cast(LatticeSystem, system), count)
+    while True:
+        study = _Study(system, goal, "modes", omega)
+        last = study.run(
+            lambda each: natural_modes(each, count, near), lambda it: zip(*it[::-1], strict=True)
+        )
+        if (omega := last.found[0][-1]) <= study.omega:
+            return study, last
 
 
 def _highest(system: LatticeSystem, count: int) -> float:

@@ -103,23 +103,23 @@ class Solution(FieldResult[RealFields]):
         return write_results(directory, [self, sweep] if sweep else [self], report)
 
     def _report(self, report: Report) -> None:
-        sampled = sample_probes(self._fields, report.probes)
-        names = probe_files(sampled)
+        probes = sampled(self, report.probes)
+        names = probe_files(probes)
         report.summary |= self._size | {
             "energy": self.energy,
             "potential": self.potential,
             "energy_parts": self.energy_parts,
             "reactions": {name: asdict(reaction) for name, reaction in self.reactions.items()},
-            "probes": {name: asdict(samples) for name, samples in sampled.items()},
+            "probes": {name: asdict(samples) for name, samples in probes.items()},
             "sweep": [],
             "sweep_bounds": {},
             "solver": self.solver,
-            "probe_files": names,
+            "probe_files": {name: report.prefix + file for name, file in names.items()},
         }
         report.summary |= lattice_entries(self.lattices)
         add_fields(report, self._fields)
         for name, file in names.items():
-            report.add_table(file, sample_columns(sampled[name]))
+            report.add_table(file, sample_columns(probes[name]))
         if report.fluxes:
             dofs = self.fluxes()
             for file, (columns, rows) in (
@@ -147,3 +147,8 @@ class Solution(FieldResult[RealFields]):
 def _vector(values: ArrayLike) -> str:
     text = ", ".join(f"{value:.6g}" for value in np.ravel(values))
     return f"({text})" if np.ndim(values) else text
+
+
+def sampled(solution: Solution, probes: Probes | None) -> dict[str, Samples]:
+    """The fields at each probe."""
+    return sample_probes(solution._fields, probes)

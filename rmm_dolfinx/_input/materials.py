@@ -1,10 +1,12 @@
 """The kinds of [[material]] and [[solid]], and [[lattice]]."""
 
+from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
-from ..values import Dimension, Entry, Length, Matrix, Number, Positive, Table, by, folded, one_of
+from .._model.materials import material, solid
+from .values import Dimension, Entry, Length, Matrix, Number, Positive, Table, as_list, by, folded, one_of
 
 
 class Moduli(Table):
@@ -28,9 +30,12 @@ class Matter(Entry):
 
 
 class Material(Matter):
-    file: str | None = None  # merged by `reading`
+    file: str | None = None  # merged when a case is read
     dim: Dimension | None = None
     fitted_for: Annotated[str, one_of("statics", "waves")] | None = None
+    valid_up_to_omega: Annotated[Number, Field(ge=0)] | None = None
+    caveats: Annotated[list[str], BeforeValidator(as_list)] | None = None
+    cell: str | None = None
     mu_c: Number | None = None
     mu: Number
     Lc: Length
@@ -105,3 +110,19 @@ class Lattice(Entry):
     origin: list[Number] | None = None
     loss: Annotated[Number, Field(ge=0)] | None = None
     tolerance: Positive | None = None
+
+
+def made(entry: Matter) -> material.Material | solid.Solid:
+    """What an entry states."""
+    makers: dict[type, Callable[..., material.Material | solid.Solid]] = {
+        Isotropic: material.Material.isotropic,
+        Cubic: material.Material.cubic,
+        General: material.Material,
+        IsotropicSolid: solid.Solid.isotropic,
+        CubicSolid: solid.Solid.cubic,
+        GeneralSolid: solid.Solid,
+    }
+    found = makers[type(entry)](**entry.given("on", "where", "rotation", "file", "dim", "fitted_for"))
+    if isinstance(entry, Material) and isinstance(found, material.Material):
+        found = material.as_fitted(found, entry.dim, entry.fitted_for)
+    return found if entry.rotation is None else found.rotated(entry.rotation)

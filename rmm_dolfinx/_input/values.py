@@ -15,8 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-import rmm_dolfinx as rmm
-
+from .._mesh.selection import where
 from .._support import suggestion
 from .syntax import decimal_comma
 
@@ -137,7 +136,7 @@ class Entry(Table):
     def selection(self) -> Any:
         """Return it as the Python interface takes it."""
         if self.where is not None:
-            return rmm.where(self.where)
+            return where(self.where)
         return self.on[0] if self.on and len(self.on) == 1 else self.on
 
 
