@@ -38,6 +38,21 @@ points = [[3, 0.1]]
 HOLED = (
     '[mesh]\nshape = "cell"\nsize = [1, 1]\nholes = [{ disc = [0.5, 0.5, 0.46] }]\nfineness = 0.3\n' + SOLID
 )
+PART = """
+[mesh]
+shape = "rectangle"
+size = [3, 2]
+cells = [6, 4]
+[[displacement]]
+on = "left"
+value = [0, 0]
+[[traction]]
+on = "right"
+value = [0, 1]
+[[probe]]
+name = "$end"
+on = "right"
+"""
 INERT = MATERIAL + "density = 2\neta = 0.01\nmu_c = 5\n"
 
 
@@ -173,8 +188,41 @@ def test_a_fitted_material_serves_another_case(run, shared_path, monkeypatch, pu
     assert ("fitted for statics" in err) == (purpose == "statics")
     found = read("eta = 2\nmu_c = 1e3", "[dispersion]\n")[0]["dispersion"]
     assert len(found["wavevectors"][0]) == 2 and np.isclose(found["cut_offs"], np.sqrt(1e3)).any()
+    assert "comes from a fit, which says" in err and (fit["valid_up_to_omega"] is None) == (
+        purpose == "statics"
+    )
+    assert read("", PART + "[compare]\n")[0]["compare"]["resolved"]["lattices"][0]["cells"] == 6
     box = '[mesh]\nshape = "box"\nsize = [1, 1, 1]\ncells = [1, 1, 1]\n[modes]\n'
     assert "holds in 2D alone" in read("", box)[2]
+
+
+@pytest.mark.long
+def test_a_lattice_and_a_comparison(run, shared_path):
+    save(shared_path / "cell.toml", HOLED + "[bands]\n")
+    real = run(
+        PART + '[[lattice]]\nfile = "cell.toml"\norigin = [1, 1]\n' + QUIET + "window = [[0, 0], [1, 1]]"
+    )[0]
+    tiled = run(HOLED.replace("fineness", "repeat = [3, 2]\nfineness") + PART[PART.index("[[") :] + QUIET)[0]
+    assert real["energy"] == pytest.approx(tiled["energy"], rel=1e-3) and real["window"] == [[0, 0], [1, 1]]
+    assert_close(real["probes"]["$end"]["u"], tiled["probes"]["$end"]["u"], 1e-3)
+
+    compared = PART + INERT + '[compare]\ncell = "cell.toml"\n'
+    summary, out, _ = run(compared + "[output]\nfields = false\n")
+    found = summary["compare"]
+    assert found["resolved"]["energy"] == pytest.approx(real["energy"], rel=1e-3)
+    assert found["resolved"].keys() - {"lattices"} == found["cauchy"].keys() <= summary.keys()
+    assert found["error"]["energy"] == pytest.approx(summary["energy"] / found["resolved"]["energy"] - 1)
+    assert f"{100 * found['error']['energy']:+.2f} %" in out and "compare-statics.png" in summary["files"]
+
+    summary = run(compared + "[modes]\ncount = 2\n[response]\nomega = [0.01, 0.02]\n")[0]
+    assert (
+        summary["compare"]["error"].keys()
+        == summary["compare"]["cauchy_error"].keys()
+        == {"modes", "response"}
+    )
+    assert {"compare-modes.png", "compare-response.png", "resolved-mode-2.pvtu"} <= set(summary["files"])
+    files = run(changed())[0]["files"]
+    assert {path.name for path in (shared_path / "out").iterdir()} == {*files, "summary.json"}
 
 
 @pytest.mark.parametrize(
@@ -185,6 +233,12 @@ def test_a_fitted_material_serves_another_case(run, shared_path, monkeypatch, pu
         (HOLED + "[homogenise]\n[[traction]]\nvalue = [0, 1]", "traction plays no part"),
         (HOLED.replace("0.5, 0.5, 0.46", "0.5, 0.46") + "[bands]", "a disc takes 3 numbers"),
         (HOLED + '[fit]\nfor = "wave"', "Did you mean 'waves'"),
+        (HOLED + "[bands]\n[compare]", "compare plays no part"),
+        (HOLED + '[fit]\nfor = "waves"\nbounds = { mu_c = [1] }', "bounds: mu_c: has too few items"),
+        (PART + INERT + "[compare]", "material 1 does not carry its unit cell"),
+        (PART + INERT + '[compare]\ncell = "case.toml"', "compare: case.toml: the case of a unit cell has"),
+        (PART + '[[lattice]]\nfile = "nowhere.toml"', "lattice 1: nowhere.toml: cannot read"),
+        (PART + SOLID + '[response]\nomega = 1\nreference = "end"', "Did you mean '$end'"),
         (HOLED + "[fit]", "for is missing"),
         (BAR + "[response]\nomega = [1]\nfrequency = [1]", "give either omega"),
         (BAR + "[response]\nomega = [0,5, 1]", "decimal comma"),

@@ -242,3 +242,12 @@ def test_polar_components(cell_type):
         assert_allclose(polar.m[0, :, 2], [5 * a @ A @ e_z for a in (e_r, e_t, e_z)])
     with pytest.raises(rmm.InputError, match="origin"):
         samples.polar(origin=0)
+
+
+@pytest.mark.parametrize(("dim", "plane", "across"), [(2, "strain", 0.3), (2, "stress", 0), (3, "strain", 0)])
+def test_the_von_mises_stress_of_a_bar_in_tension(dim, plane, across):
+    domain = (rmm.rectangle if dim == 2 else rmm.box)([1] * dim, [2] * dim)
+    rollers = [rmm.Displacement(side, un=0) for side in ("left", "bottom", "back")[:dim]]
+    solid = rmm.Solid.isotropic(E=7, nu=0.3, plane=plane)
+    found = rmm.Problem(domain, solid, [*rollers, rmm.Pressure("right", -5)]).solve().at([0.3] * dim)
+    assert found.von_mises == pytest.approx(5 * np.sqrt(1 - across + across**2), rel=1e-9)

@@ -20,6 +20,8 @@ QUICK = {"dispersion", "homogenise_3d", "modes", "several"}
 FIXED = {"format_version", "element", "cells", "dofs", "for", "fitted", "sizes", "band", "points", "lattice"}
 # Lists of sentences, whose number depends on the computed values and on the machine.
 PROSE = {"warnings", "notes", "on_bound", "barely_determined"}
+# The files that have come since.
+ADDED = {"von_mises.png"}
 WAVEVECTORS = [[0.5, 0], [1, 2]]
 
 
@@ -43,6 +45,8 @@ def assert_has_layout(new, old, fixed, path=("summary",)):
     elif path[-1] in PROSE:
         assert all(isinstance(text, str) for text in new), path
     elif isinstance(old, list):
+        if path[-1] == "comparisons":
+            new = [each for each in new if not each["name"].startswith("optical")]
         assert len(new) == len(old), path
         for pair in zip(new, old, strict=True):
             assert_has_layout(*pair, fixed, path)
@@ -73,7 +77,7 @@ def test_a_stored_case_gives_the_layout_of_its_stored_summary(study, tmp_path, c
     found, listed = without_pieces(new.pop("files")), without_pieces(old.pop("files"))
     if any("OpenGL" in text for text in new["warnings"]):
         listed -= {name for name in listed - found if name.endswith(".png")}
-    assert found == listed
+    assert found - ADDED == listed
 
     # The versions of gmsh make different meshes.
     by_gmsh = tomllib.loads(case.read_text()).get("mesh", {}).get("shape") == "cell"

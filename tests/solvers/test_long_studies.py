@@ -3,14 +3,17 @@
 import gc
 import logging
 import time
+import warnings
 from contextlib import contextmanager
 
 from mpi4py import MPI
 
+import numpy as np
 import pytest
 from mechanics import isotropic, quiet
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._discretisation.stored_cell import StoredCell
 from rmm_dolfinx._solvers.preconditioners import block as preconditioner
 from rmm_dolfinx._solvers.static import iterative
 
@@ -71,6 +74,26 @@ def test_a_solve_gives_its_communicators_back(solver, split):
     study()
     before = free_communicators()
     for _ in range(3):
+        study()
+    assert free_communicators() == before
+
+
+@pytest.mark.long
+@needs_a_small_pool
+def test_a_comparison_gives_its_communicators_back():
+    solid = rmm.Solid.isotropic(E=1, nu=0.3, density=1)
+    packed = StoredCell.of(rmm.UnitCell(rmm.rectangle((1, 1), (4, 4)), solid)._periodic).packed()
+
+    def study():
+        material = isotropic(density=1, loss=0.1, cell=packed)
+        problem = rmm.Problem(strip(), material, [rmm.Displacement("left", (0, 1))])
+        with warnings.catch_warnings(action="ignore"):
+            problem.compare("response", omega=np.linspace(0.1, 1, 12), probes={"end": "right"})
+            problem.compare("modes", count=2)
+
+    study()
+    before = free_communicators()
+    for _ in range(2):
         study()
     assert free_communicators() == before
 

@@ -4,15 +4,19 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
+from lattices import FRAME, pixels
 from mechanics import assert_close, grid, quiet
 from waves import SOFT, STIFF, holed
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._model.tensors import cubic_matrix, turned
+from rmm_dolfinx._model.waves.plane_waves import PlaneWaves
 from rmm_dolfinx._model.waves.zone import Zone
-from rmm_dolfinx._studies.fitting import specimens, statics, waves
+from rmm_dolfinx._studies.fitting import blocks, cuts, specimens, statics, waves
 from rmm_dolfinx._studies.fitting.families import Family, averaged
+from rmm_dolfinx._studies.fitting.scores import Scores
 from rmm_dolfinx._studies.fitting.setting import Setting
+from rmm_dolfinx._studies.fitting.symmetry import shape_symmetry
 
 pytestmark = [pytest.mark.serial, quiet]
 MACRO, MICRO = cubic_matrix(0.5, 0.6, 0.3, 2), cubic_matrix(2, 1.5, 2.5, 2)
@@ -139,6 +143,9 @@ def test_the_bound_can_be_lifted_and_parameters_held():
         (4, 0.1), rel=1e-12
     )
     assert held.misfit > usual.misfit
+    bounded = cell.fit("statics", sizes=[1], bounds={"C_micro": (1.5, 2), "mu_Lc2": (0, 0.01)})
+    ratios = np.linalg.eigvals(np.linalg.solve(bounded.material.C_macro(2), bounded.material.C_micro(2)))
+    assert 1.5 <= ratios.min() <= ratios.max() <= 2 + 1e-9 and 0 < bounded.material.mu <= 0.01
     with pytest.raises(rmm.InputError, match="no C_micro between C_macro and the upper bound"):
         cell.fit("statics", sizes=[1], fixed={"mu_micro": 6})
 
@@ -172,12 +179,99 @@ def test_a_cell_with_no_gap_is_fitted_for_waves():
     assert_close(turned(fit.keys["C_micro"], np.diag([1, -1])), fit.keys["C_micro"], 1e-9)
 
 
+@pytest.mark.long
+def test_other_blocks_agree_below_the_limit_of_a_fit():
+    fit = holed().fit("waves", bounds={"J_c": (0.5, 0.6)})
+    limit, material = fit.valid_up_to_omega, fit.material.with_loss(0.1)
+    assert 0.5 <= fit.keys["J_c"] <= 0.6 and fit.bounds["J_c"] == pytest.approx((0.5, 0.6))
+    assert [each for each in fit.comparisons if "optical" in each.name] and set(fit.warnings) < set(
+        material.caveats
+    )
+    for size, push in (((5, 4), (1, 0)), ((7, 3), (0, 1))):
+        domain = grid("Q2NQ2", size, (2 * size[0], 2 * size[1]))
+        block = rmm.Problem(domain, material, [rmm.Displacement("left", push)])
+        found = block.compare("response", omega=limit * np.linspace(0.05, 1, 20), probes={"far": "right"})
+        assert found.error["holds"].all() and "beyond-fit" not in found.model.warning_codes
+    # The range has a resonance of the last block, and so is not trivial.
+    assert found.resolved.transmissibility["far"].max() > 3
+    assert "beyond-fit" in block.response(omega=1.01 * limit).warning_codes
+
+
+def test_an_edge_that_is_met_only_beyond_the_zone_is_a_fault():
+    # With eta alone, the acoustic branches rise towards (λ_micro + 2 μ_micro)/η = 3, below the cut-off 2 μ_c/η.
+    moduli = {"lambda_e": 0, "mu_e": 100, "lambda_micro": 1, "mu_micro": 1, "mu_c": 100, "mu": 1, "Lc": 0}
+    scores = Scores(PlaneWaves(rmm.Material.isotropic(**moduli, density=1, eta=1), 2), 1.0)
+    scores.add_gaps(np.array([[1e-3, 0], [1, 0]]), np.sqrt([[3, 200]]), 20)
+    lower = scores.comparisons[0]
+    assert lower.values["model_beyond_zone"] == pytest.approx(3**0.5, rel=1e-3)
+    assert lower.values["model"] == pytest.approx(1.5**0.5, rel=0.01) and "lower edge" in scores.faults[0]
+
+
+@pytest.mark.long
+def test_the_modes_of_a_flat_band_are_not_scored():
+    solids = {
+        rmm.where("max(abs(x - 0.5), abs(y - 0.5)) > 0.25"): STIFF,
+        rmm.where("max(abs(x - 0.5), abs(y - 0.5)) < 0.25"): rmm.Solid.isotropic(E=1e-3, nu=0.3, density=3),
+    }
+    cell = rmm.UnitCell(grid("Q2NQ2", (1, 1), (8, 8)), solids)
+    assert blocks.clamped_modes(cell._repeated, setting(MACRO).material({"C_micro": MICRO})) is None
+
+
+@pytest.mark.parametrize("shift", [(0.5, 0.5), (1 / 6, 0.5)])
+def test_another_cut_has_the_energies_of_the_shifted_cell(shift):
+    moved = np.roll(FRAME, [-round(6 * each) for each in shift], (0, 1))
+    cell, other = (rmm.UnitCell(pixels(each, 1 / 6, 0.3), STIFF)._periodic for each in (FRAME, moved))
+    expected = specimens.solutions(
+        specimens.resolved(other, [2, 2], 2), 2 * np.eye(2), specimens.polynomials(np.eye(2))
+    )
+    assert_close(cuts.shifted_gram(cell, 2, shift, np.eye(2)), expected[1], 1e-5)
+
+
+@pytest.mark.long
+def test_a_honeycomb_keeps_its_fit_and_tells_of_its_cut():
+    lattice, angles = np.array([[3**0.5, 0], [0.75**0.5, 1.5]]), np.radians(30 + 60 * np.arange(6))
+    hole = rmm.Shape.polygon(
+        0.75 * lattice.sum(axis=0) + 0.9 * np.column_stack([np.cos(angles), np.sin(angles)])
+    )
+    fit = rmm.UnitCell(rmm.cell(lattice=lattice, holes=[hole], fineness=0.25), STIFF).fit(
+        "statics", sizes=[1, 2]
+    )
+    assert {"fit-untested", "cut-dependent"} <= set(fit.warning_codes) and "mu_star_macro" not in fit.keys
+    assert any("falls into" in each for each in fit.material.caveats) and fit.material.Lc > 0
+
+
+@pytest.mark.parametrize(
+    ("holes", "solid", "order"),
+    [
+        ([((0.3, 0.6), 0.4)], STIFF, 8),
+        ([((0.3, 0.6), 0.4)], rmm.Solid.cubic(lambda_=1, mu=1, mu_star=2).rotated(10), 4),
+        ([((0.25, 0.5), 0.2), ((0.7, 0.5), 0.1)], STIFF, 4),
+        (
+            [((0.5 + x, 0.5 + y), 0.12) for x, y in ((0.3, 0.1), (-0.1, 0.3), (-0.3, -0.1), (0.1, -0.3))],
+            STIFF,
+            4,
+        ),
+    ],
+    ids=["disc", "turned solid", "pair", "pinwheel"],
+)
+def test_a_coarse_mesh_keeps_the_symmetry_of_the_shape(holes, solid, order):
+    domain = rmm.cell((1, 1), holes=[rmm.Shape.disc(*each) for each in holes], fineness=0.25)
+    holds = shape_symmetry(rmm.UnitCell(domain, solid)._periodic)
+    assert sum(map(holds, Zone(np.eye(2)).operations)) == order
+
+
 @pytest.mark.parametrize(
     ("dim", "purpose", "options", "message"),
     [
         (2, "static", {}, "Did you mean 'statics'"),
         (3, "waves", {}, "2D cells only"),
         (2, "waves", {"sizes": [1]}, "belong to the fit for statics"),
+        (2, "waves", {"bounds": {"J_mikro": (1, 2)}}, "Did you mean 'J_micro'"),
+        (2, "waves", {"bounds": {"mu_c": (2, 1)}}, "must rise"),
+        (2, "waves", {"bounds": {"mu_c": 2}}, "must be two numbers"),
+        (2, "waves", {"bounds": {"C_micro": (0.5, 2)}}, "multiples of C_macro"),
+        (2, "waves", {"bounds": {"mu_c": (1, 2)}, "fixed": {"mu_c": 1}}, "is fixed"),
+        (2, "statics", {"bounds": {"C_micro": (1, 2)}, "upper": 2}, "either upper or"),
         (2, "statics", {"sizes": [0]}, "each size must be a whole number"),
         (2, "statics", {"upper": 0.5}, "must be stiffer than C_macro"),
         (2, "statics", {"fixed": {"J_c": 1}}, "cannot hold 'J_c' fixed"),

@@ -1,10 +1,11 @@
 """The same numbers, warnings and errors on every one of 1, 2 and 3 ranks, also if a rank has no cell."""
 
 import json
+import os
 
 import pytest
 import rank_cases
-from launch import run_python
+from launch import ROOT, run_python
 from mechanics import assert_close, quiet
 
 pytestmark = [pytest.mark.serial, pytest.mark.long, quiet]
@@ -38,3 +39,15 @@ def test_every_rank_finds_what_one_process_does(alone, ranks):
             stopped = {"waves,": 1e-7, "bands": 2e-6, "fit for": 1e-3}
             tolerance = next((each for word, each in stopped.items() if word in name), tolerance)
             assert_close(first["numbers"][name][key], expected, tolerance, f"{name}: {key}")
+
+
+def test_lattices_and_comparisons_on_three_ranks():
+    """They run on one rank and on two with all other tests."""
+    files = [f"tests/studies/test_{name}.py" for name in ("lattices", "comparison")]
+    chosen = "statics or corners and not spheres or struts or comparison and not damage"
+    options = ["-q", "-p", "no:cacheprovider", "-p", "ranks", "-k", chosen]
+    path = os.pathsep.join(["tests/support", *filter(None, [os.environ.get("PYTHONPATH")])])
+    process = run_python(
+        "-P", "-m", "pytest", *options, *files, ranks=3, cwd=ROOT, env={"PYTHONPATH": path}, timeout=600
+    )
+    assert process.returncode == 0 and " passed" in process.stdout, process.stdout + process.stderr

@@ -31,7 +31,9 @@ CLAMPED, MODES = 6, 12
 # So many modes within this share of each other belong to a flat band. Symmetry makes no more than pairs.
 _FLAT, _CROWD = 0.01, 5
 # The blocks that are driven, in cells along and across, with their loss and the error that ends the range.
-DRIVEN, LOSS, ALLOWED = ((2, 3), (6, 6), (16, 3)), 0.1, 3.5
+DRIVEN, LOSS, ALLOWED = ((2, 3), (6, 6), (16, 3)), 0.1, 4.0
+# Other blocks have their antiresonances, where errors are greatest, elsewhere. So the range ends earlier.
+_MARGIN = 0.6
 # The ratio of two frequencies. With that loss a resonance is three such steps wide.
 _STEP = 1.035
 # With that loss, a lattice of this tolerance errs by about 0.2 dB.
@@ -66,7 +68,7 @@ def clamped_modes(cell: Repeated, material: Material) -> FitComparison | None:
 
 
 def validity(cell: Repeated, material: Material, group: Array, top: float) -> Validity:
-    """Up to which frequency, of at most `top`, the model transmits as blocks with free sides do."""
+    """Up to which frequency the model transmits as blocks with free sides do. They are tried up to `top`."""
     lattice = cell.unit_cell.lattice
     slowest = bulk_speeds(material.C_macro(2) / (material.density or 1), directions(2, 12)).min()
     # Well below the first resonance of the longest block, as a cantilever.
@@ -80,13 +82,13 @@ def validity(cell: Repeated, material: Material, group: Array, top: float) -> Va
             log.info(f"sending waves through {sized(sizes)} resolved cells")
             along = lattice[1 - axis] / np.linalg.norm(lattice[1 - axis])
             for kind, push in (("pressure", along[::-1] * [1, -1]), ("shear", along)):
-                some = omega[omega <= limit]
+                some = omega[omega < limit]
                 if len(some):
                     name = f"{sized(sizes)} cells in {kind}" + f" along vector {axis + 1}" * (not is_alike)
                     errors[name] = some, _errors(cell, material, sizes, axis, push, some, top)
                     if (off := np.flatnonzero(~(np.abs(errors[name][1]) <= ALLOWED))).size:
-                        limit, cause = float(some[off[0] - 1]) if off[0] else 0.0, name
-    return Validity(limit, cause, errors, ALLOWED)
+                        limit, cause = float(some[off[0]]) if off[0] else 0.0, name
+    return Validity(_MARGIN * limit, limit, cause, errors, ALLOWED)
 
 
 def _errors(

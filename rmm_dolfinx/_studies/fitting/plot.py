@@ -45,12 +45,14 @@ class Validity:
 
     Attributes:
         limit: That omega.
-        cause: The block that ends the range, if one does.
+        reached: The higher one at which the tests have ended.
+        cause: The block that errs too much there, if one does.
         errors: For each block, the values of omega and the model's errors in dB.
-        allowed: The greatest of those within the range.
+        allowed: The error that ends the tests.
     """
 
     limit: float
+    reached: float
     cause: str
     errors: Mapping[str, tuple[Array, Array]]
     allowed: float

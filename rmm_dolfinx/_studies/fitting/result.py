@@ -147,8 +147,8 @@ def _about_range(valid: Validity | None) -> list[str]:
         return []
     if not valid.limit:
         return ["It is not known to be valid at any frequency. Use [compare] to see its error on a part."]
-    end = f"There a block of {valid.cause} starts to err by over {valid.allowed:g} dB."
+    end = f"a block of {valid.cause} errs by over {valid.allowed:g} dB" if valid.cause else "its tests end"
     return [
-        f"It is valid up to {in_words(valid.limit)}. {end if valid.cause else 'The tests end there.'} "
-        "Above that, use [compare] to see its error on a part."
+        f"It is valid up to {in_words(valid.limit)}. That leaves a margin to omega = {valid.reached:.4g}, "
+        f"where {end}. Above the limit, use [compare] to see its error on a part."
     ]

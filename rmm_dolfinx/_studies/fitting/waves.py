@@ -216,9 +216,11 @@ def fit_waves(unit_cell: PeriodicCell, setting: Setting, bloch: Bloch) -> Findin
                 "frequency over that of resolved cells",
             )
             panels.append(Ratios(*labels, np.arange(1.0, MODES + 1), *over_resolved(block)))
-    valid = Validity(0.0, "", {}, 0.0)
+    valid = Validity(0.0, 0.0, "", {}, 0.0)
     with trials.on("blocks with free sides, which would tell up to which frequency the material is valid,"):
-        valid = validity(cell, material, setting.group, unit * (gap[2] if gap else at_k[:, BANDS - 1].max()))
+        valid = validity(
+            cell, material, setting.group, unit * min(gap[1] if gap else np.inf, at_k[:, 3].max())
+        )
     trials.poor(scores.faults)
     curves = along_path(path, on_path[:, :BANDS] * unit, list(map(zone.name, corners)), 15, "bands, fitted")
     branches = Branches(
