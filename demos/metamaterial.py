@@ -1,7 +1,7 @@
 """The whole way: a unit cell, its bands, a fitted material, and the response of a part.
 
 The part is a core of 20 × 10 cells between two plates, with a pressure on the middle of the left one. It is
-solved twice: with the fitted material, and with every cell resolved. The second takes several minutes.
+compared with the same part of real cells, and with Cauchy elasticity. That takes a few minutes.
 Units are mm, µs, GPa and g/cm³, so frequencies are in MHz.
 
     mpirun -n 2 python demos/metamaterial.py [FOLDER]
@@ -9,7 +9,6 @@ Units are mm, µs, GPa and g/cm³, so frequencies are in MHz.
 
 import io
 import sys
-import time
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -21,13 +20,8 @@ folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/metamaterial")
 LENGTH, HEIGHT, PLATE, LOSS = 20, 10, 2, 0.02
 ARMS = [((0.05, 0.35), (0.95, 0.65)), ((0.35, 0.05), (0.65, 0.95))]
 
-
-def cross(x=0):
-    return [rmm.Shape.box((x + a[0], a[1]), (x + b[0], b[1])) for a, b in ARMS]
-
-
 aluminium = rmm.Solid.isotropic(lambda_=51.08, mu=26.32, density=2.7, loss=LOSS)
-cell = rmm.UnitCell(rmm.cell((1, 1), holes=cross()), aluminium)
+cell = rmm.UnitCell(rmm.cell((1, 1), holes=[rmm.Shape.box(*arm) for arm in ARMS]), aluminium)
 is_first = cell.domain.mesh.comm.rank == 0
 if not is_first:  # all ranks get the same numbers, so let one show them
     sys.stdout = io.StringIO()
@@ -46,28 +40,17 @@ conditions = [
     rmm.Displacement(["bottom", "top"], uy=0),
 ]
 core = f"{PLATE} < x < {PLATE + LENGTH}"
-
-
-def modelled(material):
-    domain = rmm.rectangle((width, HEIGHT), (3 * width, 3 * HEIGHT), cell_type="quadrilateral")
-    return rmm.Problem(domain, {rmm.where(core): material, rmm.where(f"not ({core})"): aluminium}, conditions)
-
-
-row = rmm.cell((width, 1), holes=[arm for x in range(LENGTH) for arm in cross(PLATE + x)], fineness=0.3)
-problems = {
-    "fitted model": modelled(rmm.Material.cubic(**fit.keys, loss=LOSS)),
-    "Cauchy": modelled(rmm.Solid(C=fit.material.C_macro(2), density=fit.material.density, loss=LOSS)),
-    "resolved cells": rmm.Problem(row.repeat((1, HEIGHT)), aluminium, conditions),
-}
-frequency, levels = np.linspace(0.04, 2.4, 60), {}
-faces = [[(x, y) for y in np.linspace(0, HEIGHT, 21)] for x in (0, width)]
-print(f"The response at {len(frequency)} frequencies:")
-for name, problem in problems.items():
-    start = time.perf_counter()
-    response = problem.response(frequency=frequency)
-    print(f"  {name}: {problem.dofs:,} dofs, {time.perf_counter() - start:.0f} s")
-    near, far = (np.linalg.norm(response.u(points), axis=(1, 2)) for points in faces)
-    levels[name] = 20 * np.log10(far / near)
+part = rmm.Problem(
+    rmm.rectangle((width, HEIGHT), (3 * width, 3 * HEIGHT), cell_type="quadrilateral"),
+    {rmm.where(core): fit.material.with_loss(LOSS), rmm.where(f"not ({core})"): aluminium},
+    conditions,
+)
+frequency, probes = np.linspace(0.04, 2.4, 60), {"far face": "right", "near face": "left"}
+found = part.compare("response", frequency=frequency, probes=probes, reference="near face")
+found.write(folder / "part")
+print(found)
+results = {"fitted model": found.model, "Cauchy": found.cauchy, "real cells": found.resolved}
+levels = {name: 20 * np.log10(each.transmissibility["far face"]) for name, each in results.items()}
 
 waves = rmm.dispersion(fit.material, bands.wavevectors)
 if is_first:
@@ -89,11 +72,8 @@ if is_first:
         right.plot(frequency, level, look, ms=4, lw=1.2, label=name)
     right.axvspan(*bands.gaps[0] / (2 * np.pi), color="0.88", zorder=0)
     right.set(xlim=(0, 2.4), ylim=(-150, 10), xlabel="frequency (MHz)", ylabel="far face over near face (dB)")
-    right.set_title(f"and predicts a part of {LENGTH} × {HEIGHT} cells")
-    right.legend(loc="lower left", frameon=False)
+    right.axvline(fit.valid_up_to_omega / (2 * np.pi), color="C3", ls=":", label="the fit's limit")
+    right.set_title(f"and compared with {LENGTH} × {HEIGHT} real cells")
+    right.legend(loc=(0.05, 0.03), frameon=False)
     page.savefig(folder / "story.png", dpi=150)
-    table = np.column_stack([frequency, *levels.values()])
-    np.savetxt(
-        folder / "levels.csv", table, delimiter=",", header=",".join(["frequency", *levels]), comments=""
-    )
 print(f"Writing to {folder}. story.png shows it all.")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._mesh.domain import Domain, body_of, domain_of
-from .._mesh.geometry import cell_vertices, least, owned_volume, place
+from .._mesh.geometry import cell_vertices, extent, least, owned_volume, place
 from .._mesh.parts import components, extent_of
 from .._mesh.periodic.lattice import fitted_lattice
 from .._mesh.periodic.matching import contact
@@ -81,6 +81,9 @@ class PeriodicCell:
 
         # Not the very centre, where the tiles of a repeated mesh may have a vertex each.
         centre = self.domain.bounds.mean(axis=0) + [0.13, 0.09, 0.11][:dim] @ self.lattice
+        if self.system.spaces.body.seams:
+            # The first part is one tile, whose vertex nearest to that place would lie on a seam.
+            centre = extent(mesh.comm, corners).mean(axis=0)
         first = farthest(-np.linalg.norm(corners - centre, axis=1) / size)
         pins = [Displacement(at=first.tolist(), value=[0] * dim)]
         if dim - len(self.spanned) == 2:

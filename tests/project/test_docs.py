@@ -89,17 +89,22 @@ def test_the_tutorial(tmp_path):
     cell = json.loads((tmp_path / "cross_results/summary.json").read_text())
     # Another code puts the gap at omega = 6.919 to 16.53.
     assert cell["bands"]["gaps"][0] == pytest.approx([6.919, 16.53], rel=2e-3)
-    acoustic, *others = (each["model"] for each in cell["fit"]["comparisons"])
-    assert 0 < acoustic < 0.03 and len(others) == 3 and all(0 < each < 0.05 for each in others)
-    table = np.genfromtxt(tmp_path / "part_results/response.csv", delimiter=",", names=True)
-    near, far = (
-        np.hypot(*(table[f"probe1_point{n}_u1_{half}"] for half in ("real", "imag"))) for n in (1, 2)
-    )
-    assert far[0] > 0.1 * near[0] and far[1] < 1e-3 * near[1]
+    acoustic, lower, upper, optical, block = (each["model"] for each in cell["fit"]["comparisons"])
+    assert 0 < acoustic < 0.03 and 0 < upper < 0.05 and 0 < block < 0.05 and optical > 0
+    edge = cell["fit"]["comparisons"][1]["values"]
+    assert edge["model_beyond_zone"] == pytest.approx(6.919, rel=0.05)
+    assert lower > 0.1 and any("lower edge" in text for text in cell["warnings"])
+    part = json.loads((tmp_path / "part_results/summary.json").read_text())
+    for result in (part, part["compare"]["resolved"]):
+        probe = result["response"]["probes"]["far face"]
+        far = np.hypot(probe["u_real"], probe["u_imag"])[:, 0, 0] / result["response"]["greatest_u"]
+        assert far[0] > 0.1 and far[1] < 1e-3
+    assert part["compare"]["error"]["response"]["holds"][0]
+    assert not part["compare"]["cauchy_error"]["response"]["holds"][1]
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("page", ["accuracy", "cells", "waves"])
+@pytest.mark.parametrize("page", ["accuracy", "cells", "lattices", "waves"])
 def test_the_example_of_a_page(page, tmp_path):
     (printed,) = follow(f"docs/{page}.md", tmp_path).values()
     assert len(re.findall(r"\d\.\d", printed)) >= 2

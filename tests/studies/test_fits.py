@@ -198,7 +198,7 @@ def test_other_blocks_agree_below_the_limit_of_a_fit():
 
 
 def test_an_edge_that_is_met_only_beyond_the_zone_is_a_fault():
-    # With eta alone, the acoustic branches rise towards (λ_micro + 2 μ_micro)/η = 3, below the cut-off 2 μ_c/η.
+    # The acoustic branches rise towards (λ_micro + 2 μ_micro)/η = 3, below the cut-off 2 μ_c/η.
     moduli = {"lambda_e": 0, "mu_e": 100, "lambda_micro": 1, "mu_micro": 1, "mu_c": 100, "mu": 1, "Lc": 0}
     scores = Scores(PlaneWaves(rmm.Material.isotropic(**moduli, density=1, eta=1), 2), 1.0)
     scores.add_gaps(np.array([[1e-3, 0], [1, 0]]), np.sqrt([[3, 200]]), 20)
@@ -231,7 +231,7 @@ def test_another_cut_has_the_energies_of_the_shifted_cell(shift):
 def test_a_honeycomb_keeps_its_fit_and_tells_of_its_cut():
     lattice, angles = np.array([[3**0.5, 0], [0.75**0.5, 1.5]]), np.radians(30 + 60 * np.arange(6))
     hole = rmm.Shape.polygon(
-        0.75 * lattice.sum(axis=0) + 0.9 * np.column_stack([np.cos(angles), np.sin(angles)])
+        0.5 * lattice.sum(axis=0) + 0.94 * np.column_stack([np.cos(angles), np.sin(angles)])
     )
     fit = rmm.UnitCell(rmm.cell(lattice=lattice, holes=[hole], fineness=0.25), STIFF).fit(
         "statics", sizes=[1, 2]
