@@ -45,7 +45,7 @@ part = rmm.Problem(
     {rmm.where(core): fit.material.with_loss(LOSS), rmm.where(f"not ({core})"): aluminium},
     conditions,
 )
-frequency, probes = np.linspace(0.04, 2.4, 60), {"far face": "right", "near face": "left"}
+frequency, probes = np.linspace(0.035, 2.1, 60), {"far face": "right", "near face": "left"}
 found = part.compare("response", frequency=frequency, probes=probes, reference="near face")
 found.write(folder / "part")
 print(found)
@@ -71,7 +71,7 @@ if is_first:
     for (name, level), look in zip(levels.items(), ("C0-", "C1--", "k."), strict=True):
         right.plot(frequency, level, look, ms=4, lw=1.2, label=name)
     right.axvspan(*bands.gaps[0] / (2 * np.pi), color="0.88", zorder=0)
-    right.set(xlim=(0, 2.4), ylim=(-150, 10), xlabel="frequency (MHz)", ylabel="far face over near face (dB)")
+    right.set(xlim=(0, 2.1), ylim=(-150, 10), xlabel="frequency (MHz)", ylabel="far face over near face (dB)")
     right.axvline(fit.valid_up_to_omega / (2 * np.pi), color="C3", ls=":", label="the fit's limit")
     right.set_title(f"and compared with {LENGTH} × {HEIGHT} real cells")
     right.legend(loc=(0.05, 0.03), frameon=False)

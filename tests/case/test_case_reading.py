@@ -196,7 +196,7 @@ MISTAKES = {
     "displacement 1: coupling: 'fre' is not one of consistent, free.": ("name", 'coupling = "fre"\nname'),
     "displacement 1: name: must be 1 to 100 printable": ("wall", r"a\nb"),
     "solver: method: 'mumps' is not one of": '[solver]\nmethod = "mumps"',
-    "probe 1: give either points or line.": _probe(""),
+    "probe 1: give either points or line,": _probe(""),
     "probe 1: count goes with line": _probe("points = [[0, 0]]\ncount = 3"),
     "probe 1: its points have different numbers": _probe("points = [[0, 0], [1]]"),
     "probe 2: the name 'p' is taken by probe 1.": _probe(LINE) * 2,

@@ -49,7 +49,7 @@ def material(layers):
 
 
 def bar(matter, *conditions, size=(4, 1)):
-    return rmm.Problem(grid("Q2NQ2", size, (16, 2)), matter, list(conditions))
+    return rmm.Problem(grid("Q2NQ2", size, (4 * round(size[0]), 2)), matter, list(conditions))
 
 
 def stretched(matter, **options):
@@ -130,6 +130,14 @@ def test_a_response_says_where_the_model_holds(material, packed, shared_path):
     table = np.genfromtxt(shared_path / "compare-response.csv", delimiter=",", names=True)
     np.testing.assert_allclose(table["probe1_resolved"], 2 * real, 1e-2)
     assert {"response.csv", "resolved-response.csv", "cauchy-response.csv"} <= names
+
+
+def test_amplitudes_that_are_lost_in_rounding_have_no_error(material, packed):
+    # With this loss, the wave decays by over 200 dB along the bar.
+    problem = bar(material(cell=packed).with_loss(1), ROLLERS, rmm.Displacement("left", (1, 0)), size=(32, 1))
+    found = problem.compare("response", omega=[0.01, 4.5], probes={"far": "right"})
+    assert np.isnan(found.error["probes"]["far"]).tolist() == [False, True]
+    assert "At 1 of the frequencies both are too small to tell" in repr(found)
 
 
 def test_the_transmissibility_from_a_reference():

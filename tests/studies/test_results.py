@@ -18,7 +18,7 @@ from rmm_dolfinx._case.studies.tables import STUDIES
 from rmm_dolfinx._studies.base.result import printed
 
 pytestmark = quiet
-FOLDERS = {each.name for each in pkgutil.iter_modules(_studies.__path__)} - {"base"}
+FOLDERS = {each.name for each in pkgutil.iter_modules(_studies.__path__)} - {"base", "lattices"}
 
 
 @pytest.fixture(scope="module")
@@ -40,6 +40,7 @@ def of_each_study():
         "size_effect": problem.sweep([0.1, 1]),
         "modes": problem.modes(2),
         "frequency_response": problem.response(omega=0.1, fields_at_omega=0.1),
+        "comparison": problem.compare(cell=cell),
         "dispersion": rmm.dispersion(material, [(1, 0)]),
         "homogenisation": cell.homogenise(),
         "band_structure": cell.bands([(0.1, 0), (0.5, 0)], steps=1, count=2, shapes=[((0.5, 0), 1)]),
@@ -115,6 +116,7 @@ def test_a_file_that_no_study_declares_is_an_error(results, shared_path, monkeyp
 
 def test_a_study_cannot_leave_out_a_declaration():
     assert all(importlib.import_module(f"{_studies.__name__}.{folder}").FILES for folder in FOLDERS)
-    assert len(STUDIES) + 1 == len(FOLDERS) and all(table.needs for table in STUDIES.values())
+    # The static solve has no table, and a comparison is a setting of the others.
+    assert len(STUDIES) + 2 == len(FOLDERS) and all(table.needs for table in STUDIES.values())
     assert not hasattr(Study, "needs")
     assert Study.__abstractmethods__ == {"run"} and rmm.Result.__abstractmethods__ == {"_report", "_printed"}

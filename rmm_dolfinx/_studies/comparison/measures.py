@@ -190,7 +190,11 @@ class Levels(Measure[FrequencyResponse]):
             yield [
                 (*UNITS, "real cells", "error of the model", "of Cauchy"),
                 *(
-                    (*in_both_units(omega[i]), f"{level[i]:.1f}", *(f"{e[i]:+.1f}" for e in errors))
+                    (
+                        *in_both_units(omega[i]),
+                        f"{level[i]:.1f}",
+                        *(f"{e[i]:+.1f}".replace("+nan", "none") for e in errors),
+                    )
                     for i in picked
                 ),
             ]
@@ -217,6 +221,9 @@ class Levels(Measure[FrequencyResponse]):
             "greatest_u": peak,
         }
 
+    def _is_lost(self, result: FrequencyResponse, probe: str) -> Mask:
+        return self._sizes(result)["probes"][probe] <= FLOOR * scales_of(result)[0]
+
     def _judged(self, entries: Mapping[str, Any]) -> dict[str, Any]:
         is_probed = any(np.isfinite(u).any() for u in self._real.probes.values())
         return _named(
@@ -241,12 +248,19 @@ class Levels(Measure[FrequencyResponse]):
                 return 20 * np.log10(own / real)
 
         found = decibels(self._sizes(result), self._sizes(self._real))
+        for name, errors in found["probes"].items():
+            errors[self._is_lost(result, name) & self._is_lost(self._real, name)] = np.nan
         off = (np.abs(list(self._judged(found).values())) > DECIBELS).any(axis=0)
         return _with_range(found, ~off, self._real.omega)
 
     def _verdict(self, errors: Mapping[str, Any]) -> str:
         omega, judged = self._real.omega, self._judged(errors)
         table = np.nan_to_num(np.array(list(judged.values())))
+        real = [name for name, u in self._real.probes.items() if np.isfinite(u).any()]
+        count = np.isnan([0 * omega, *(errors["probes"][name] for name in real)]).any(axis=0).sum()
+        lost = f" At {count} of the frequencies both are too small to tell, and count as agreeing." * bool(
+            count
+        )
         row, at = np.unravel_index(np.abs(table).argmax(), table.shape)
         spans = _listed(
             f"{omega[a]:.4g} to {omega[b]:.4g}" if a < b else f"{omega[a]:.4g}"
@@ -257,7 +271,7 @@ class Levels(Measure[FrequencyResponse]):
         )
         return (
             f"is within {DECIBELS:g} dB of the real cells at {where}. Its worst error is "
-            f"{table[row, at]:+.1f} dB ({list(judged)[row]}), at {in_words(float(omega[at]))}."
+            f"{table[row, at]:+.1f} dB ({list(judged)[row]}), at {in_words(float(omega[at]))}.{lost}"
         )
 
 
