@@ -99,6 +99,13 @@ def test_other_materials_and_their_couplings_stay(material, layers, packed):
     assert found.resolved.energy == pytest.approx(by_hand.energy, rel=1e-3)
 
 
+def test_a_lattice_beside_the_material_stays(material, layers, packed):
+    matter = {rmm.where("x < 3"): material(2, cell=packed), rmm.where("x > 3"): rmm.Lattice(layers)}
+    found = stretched(matter).compare()
+    assert [each.cells for each in (*found.resolved.lattices, *found.cauchy.lattices)] == [3, 1, 1]
+    assert (found.error["energy"], found.cauchy_error["energy"]) == pytest.approx([4 / 2.5 - 1] * 2, rel=1e-4)
+
+
 def test_the_errors_of_modes(material, packed):
     found = bar(
         material(cell=packed), rmm.Displacement(None, uy=0), rmm.Displacement("left", ux=0), size=(4, 1)

@@ -59,7 +59,7 @@ def counterparts(
         if damped and real[number].loss and not material.loss:
             text = "has no loss, and the solids of its cell have one. Give it theirs, for a fair comparison."
             notices.append(Notice("cell-differs", f"{label} {text}"))
-    return Counterparts(LatticeSystem(_with(system, real)), _with(system, plain), notices)
+    return Counterparts(_with(system, real), _with(system, plain), notices)
 
 
 def _replaced(regions: Regions, cell: Repeated | None) -> dict[int, tuple[Material, Repeated | None]]:
@@ -107,7 +107,8 @@ def _about_cell(cell: Repeated, material: Material, label: str) -> Iterator[Noti
 
 def _with(system: System, others: Mapping[int, Matter]) -> System:
     regions = system.regions.with_others(others)
-    return System.of(system.spaces.domain, system.spaces.element, regions, _conditions(system, regions))
+    made = System.of(system.spaces.domain, system.spaces.element, regions, _conditions(system, regions))
+    return LatticeSystem(made) if regions.lattice.any() else made
 
 
 def _conditions(system: System, regions: Regions) -> Conditions:
