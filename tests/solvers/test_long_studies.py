@@ -71,6 +71,8 @@ def test_a_solve_gives_its_communicators_back(solver, split):
         problem.solve(solver=solver).at((1, 0.5))
         problem.sweep([0, 1, 2], solver=solver)
 
+    # In parallel, PETSc frees the garbage of earlier tests only during a study.
+    gc.collect()
     study()
     before = free_communicators()
     for _ in range(3):
@@ -91,6 +93,8 @@ def test_a_comparison_gives_its_communicators_back():
             problem.compare("response", omega=np.linspace(0.1, 1, 12), probes={"end": "right"})
             problem.compare("modes", count=2)
 
+    # In parallel, PETSc frees the garbage of earlier tests only during a study.
+    gc.collect()
     study()
     before = free_communicators()
     for _ in range(2):
@@ -113,6 +117,7 @@ def test_kept_problems_and_solutions_take_no_communicators():
         solution = problem.solve()
         kept.append((problem, solution, solution.function, solution.at((2, 1)).u))
 
+    gc.collect()
     keep(1)
     before = free_communicators()
     for scale in range(2, 6):
