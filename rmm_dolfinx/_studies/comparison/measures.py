@@ -221,9 +221,6 @@ class Levels(Measure[FrequencyResponse]):
             "greatest_u": peak,
         }
 
-    def _is_lost(self, result: FrequencyResponse, probe: str) -> Mask:
-        return self._sizes(result)["probes"][probe] <= FLOOR * scales_of(result)[0]
-
     def _judged(self, entries: Mapping[str, Any]) -> dict[str, Any]:
         is_probed = any(np.isfinite(u).any() for u in self._real.probes.values())
         return _named(
@@ -247,9 +244,11 @@ class Levels(Measure[FrequencyResponse]):
             with np.errstate(all="ignore"):
                 return 20 * np.log10(own / real)
 
-        found = decibels(self._sizes(result), self._sizes(self._real))
+        sizes = self._sizes(result), self._sizes(self._real)
+        found = decibels(*sizes)
         for name, errors in found["probes"].items():
-            errors[self._is_lost(result, name) & self._is_lost(self._real, name)] = np.nan
+            is_lost = [each["probes"][name] <= FLOOR * each["greatest_u"] for each in sizes]
+            errors[np.all(is_lost, axis=0)] = np.nan
         off = (np.abs(list(self._judged(found).values())) > DECIBELS).any(axis=0)
         return _with_range(found, ~off, self._real.omega)
 
