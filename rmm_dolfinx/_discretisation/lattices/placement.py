@@ -1,7 +1,7 @@
 """Which copies of a unit cell fill a region of the mesh."""
 
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -37,10 +37,6 @@ class Placement:
     facets: Local
     slack: float
 
-    @cached_property
-    def sheet(self) -> Sheet:
-        return Sheet.of(self.spaces, self.facets)
-
     def part(self, facets: Local) -> Sheet:
         """Those of some facets that bound the region. Collective."""
         return Sheet.of(self.spaces, np.intersect1d(facets, self.facets))
@@ -62,9 +58,9 @@ class Placement:
             found[cells[cells >= 0], 2 * across[facets].argmax(axis=1)[cells >= 0] + side] = True
         return found & grid.outer
 
-    def nodes_on(self, sheet: Sheet, faces: Mask | None = None) -> Indices:
-        """The lattice's nodes that lie on some of the region's facets, on all or some faces of the cells."""
-        skin = self.grid.skin(self.touched(sheet) if faces is None else faces)
+    def nodes_on(self, sheet: Sheet, faces: Mask) -> Indices:
+        """The lattice's nodes that lie on some of the region's facets, on some faces of the cells."""
+        skin = self.grid.skin(faces)
         nodes = np.unique(self.grid.spread(*skin).indices)
         return nodes[sheet.holds(self.grid.points(nodes), self.slack)]
 

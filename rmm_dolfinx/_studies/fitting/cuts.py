@@ -13,6 +13,7 @@ from ..._mesh.periodic.lattice import SIDES, corner_of
 from ..._model.conditions.kinds import Displacement
 from ..._model.materials.solid import Solid
 from ..._support import Array, Mask, Matrix
+from ..._support.parallel import anywhere
 from .specimens import copies, polynomials, sized, solutions, system_of
 
 # By dimension, the shifts of the other cuts, in fractions of the lattice vectors.
@@ -39,7 +40,7 @@ def shifted_gram(unit_cell: PeriodicCell, n: int, shift: Sequence[float], lattic
     for number, solid in solids:
         cells, weak = domain.cells(number), Solid(C=_OUTSIDE * solid.C(dim))
         for own, each in ((cells[inside[cells]], solid), (cells[~inside[cells]], weak)):
-            matter += [(LocalGroup(None, None, dim, own), each)] * bool(body.mesh.comm.allreduce(len(own)))
+            matter += [(LocalGroup(None, None, dim, own), each)] * anywhere(body.mesh.comm, len(own))
 
     def on_planes(points: Array) -> Mask:
         """The wall of a hole that lies in the cut is held, as it would be on the face of a cell."""
@@ -49,7 +50,7 @@ def shifted_gram(unit_cell: PeriodicCell, n: int, shift: Sequence[float], lattic
     cut = np.intersect1d(facets_of(body.mesh, inside), facets_of(body.mesh, ~inside))
     cut = np.union1d(cut, body.members(LocalGroup(None, None, dim - 1, on_planes)))
     held: list[Any] = [*SIDES[: 2 * dim]]
-    held += [LocalGroup(None, None, dim - 1, cut)] * bool(body.mesh.comm.allreduce(len(cut)))
+    held += [LocalGroup(None, None, dim - 1, cut)] * anywhere(body.mesh.comm, len(cut))
     system = system_of(domain, matter, [Displacement(held, [0] * dim)], unit_cell.element)
     return solutions(system, edges, polynomials(lattice), start + edges.sum(axis=0) / 2)[1]
 

@@ -271,13 +271,14 @@ def _other_cuts(
 ) -> list[dict[str, Any]]:
     """For each, how far its energies are from those that were fitted, and in 2D what a fit to it gives."""
     comm, dim = unit_cell.domain.mesh.comm, setting.dim
-    sizes = list(targets)[: None if dim == 2 else 1]
+    is_refitted = dim == 2 and values["mu_Lc2"].any()
+    sizes = list(targets)[: None if is_refitted else 1]
     others = [{n: resolved_gram(unit_cell, setting, n, shift) for n in sizes} for shift in SHIFTS[dim]]
     cuts: list[dict[str, Any]] = []
     for shift, grams in zip(SHIFTS[dim], others, strict=True):
-        ratios = np.exp(np.concatenate([log_ratios(grams[n], targets[n]) for n in sizes[:1]]))
+        ratios = np.exp(log_ratios(grams[sizes[0]], targets[sizes[0]]))
         cuts.append({"shift": np.array(shift), "size": sizes[0], "energy_ratios": ratios[[0, -1]]})
-    if dim == 2 and values["mu_Lc2"].any():
+    if is_refitted:
         log.info("fitting to the other cuts")
         with quiet(), shared_errors(comm):
             own = {
