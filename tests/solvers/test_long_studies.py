@@ -58,6 +58,16 @@ def free_communicators():
         return count
 
 
+def assert_gives_communicators_back(study, repeats):
+    # In parallel, PETSc frees the garbage of earlier tests only during a study.
+    gc.collect()
+    study()
+    before = free_communicators()
+    for _ in range(repeats):
+        study()
+    assert free_communicators() == before
+
+
 @pytest.mark.long
 @needs_a_small_pool
 @pytest.mark.parametrize("solver", ["direct", "iterative"])
@@ -71,13 +81,7 @@ def test_a_solve_gives_its_communicators_back(solver, split):
         problem.solve(solver=solver).at((1, 0.5))
         problem.sweep([0, 1, 2], solver=solver)
 
-    # In parallel, PETSc frees the garbage of earlier tests only during a study.
-    gc.collect()
-    study()
-    before = free_communicators()
-    for _ in range(3):
-        study()
-    assert free_communicators() == before
+    assert_gives_communicators_back(study, 3)
 
 
 @pytest.mark.long
@@ -93,13 +97,7 @@ def test_a_comparison_gives_its_communicators_back():
             problem.compare("response", omega=np.linspace(0.1, 1, 12), probes={"end": "right"})
             problem.compare("modes", count=2)
 
-    # In parallel, PETSc frees the garbage of earlier tests only during a study.
-    gc.collect()
-    study()
-    before = free_communicators()
-    for _ in range(2):
-        study()
-    assert free_communicators() == before
+    assert_gives_communicators_back(study, 2)
 
 
 def test_an_iterative_solve_leaves_no_solver_behind():

@@ -77,18 +77,18 @@ class Assembly:
     def energies(self, coefficients: Array, name: str = "stiffness") -> Array:
         """That of each lattice, or with the "mass" its kinetic one. This rank alone works on it."""
         found = np.zeros(len(self.blocks))
-        for group in self.groups:
-            own = coefficients[group.coefficients]
-            own = own if name == "mass" else group.element.deformation(own)
-            found[group.block] += (own @ self._matrix(group, name) * own).sum() / 2
+        for block, element, _, at in self.groups:
+            own, (matrix, factor) = element.seen_by(name, coefficients[at]), self.blocks[block].term(name)
+            found[block] += factor * (own @ element.matrices[matrix] * own).sum() / 2
         return found
 
     def load(self, loads: Sequence[BlockLoads]) -> Vector:
-        found, on_ports = [], {each: np.ascontiguousarray(each.traces.T) for each in set(self.shapes)}
+        found = []
         for block, element, cells, _ in self.shares:
             (surface, shares, body), shapes = loads[block], self.shapes[block]
             on_shapes = (body @ shapes.vectors.T)[:, element.shapes]
-            found.append((surface[cells] @ on_ports[shapes])[:, element.shapes] + shares[cells] @ on_shapes)
+            on_faces = (surface[cells] @ self._traces[shapes])[:, element.shapes]
+            found.append(on_faces + shares[cells] @ on_shapes)
         return self._summed(found)
 
     def matrix(self, name: str, of_mesh: PETSc.Mat | None = None) -> PETSc.Mat:
@@ -123,6 +123,11 @@ class Assembly:
     def _matrix(self, group: Group, name: str) -> Matrix:
         name, factor = self.blocks[group.block].term(name)
         return factor * group.element.matrices[name]
+
+    @cached_property
+    def _traces(self) -> dict[Shapes, Matrix]:
+        """As columns."""
+        return {each: np.ascontiguousarray(each.traces.T) for each in set(self.shapes)}
 
     @cached_property
     def shares(self) -> list[Group]:

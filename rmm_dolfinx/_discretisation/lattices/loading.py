@@ -8,7 +8,7 @@ import basix
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._linalg.svd import thin_svd
+from ..._linalg.dense import thin_svd
 from ..._mesh.geometry import owned_cells
 from ..._model.conditions.kinds import BodyForce, Pressure, Traction
 from ..._model.conditions.statement import Conditions, Statement, of_kind

@@ -10,8 +10,8 @@ from mpi4py import MPI
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..._linalg.dense import thin_svd
 from ..._linalg.reduced_basis import Basis, orthonormal
-from ..._linalg.svd import thin_svd
 from ..._support import Array, Indices, Matrix
 from ..._support.parallel import in_shares, on_root, shared_errors
 from .condensation import Condensation, extended
@@ -72,6 +72,10 @@ class Element(NamedTuple):
     def deformation(self, coefficients: Array) -> Array:
         """Without the rigid motion, beside which rounding would hide a small one."""
         return coefficients - coefficients @ self.rigid.T @ self.rigid
+
+    def seen_by(self, name: str, coefficients: Array) -> Array:
+        """The part of some coefficients that one of the matrices acts on."""
+        return coefficients if name == "mass" else self.deformation(coefficients)
 
 
 class Shapes:

@@ -8,7 +8,7 @@ from scipy.linalg import solve_triangular
 from ..._discretisation.lattices.assembly import Assembly
 from ..._discretisation.lattices.condensation import Condensation
 from ..._discretisation.lattices.shapes import Reduction, beyond, rigid_traces
-from ..._linalg.svd import thin_svd
+from ..._linalg.dense import thin_svd
 from ..._support import Array, Matrix
 from .residuals import Solved, energies_of
 

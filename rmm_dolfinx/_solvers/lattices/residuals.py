@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from ..._discretisation.lattices.assembly import Assembly
-from ..._discretisation.lattices.blocks import BlockLoads, dof_starts
+from ..._discretisation.lattices.blocks import Block, BlockLoads, dof_starts
 from ..._discretisation.lattices.condensation import LOOSE
 from ..._discretisation.lattices.shapes import PortSpace, Shapes
 from ..._support import Array, Indices, Matrix
@@ -66,6 +66,22 @@ class _Half(NamedTuple):
     weights: Array
 
 
+# For each lattice, and each matrix of its cell, the coefficients of all halves.
+type _Terms = list[dict[str, Array]]
+
+
+def _terms(block: Block, halves: list[_Half]) -> dict[str, Array]:
+    found: dict[str, Array] = {}
+    for row, half in enumerate(halves):
+        for name, values in half.terms.items():
+            matrix, factor = block.term(name)
+            if factor:
+                if matrix not in found:
+                    found[matrix] = np.zeros((len(halves), len(values)))
+                found[matrix][row] += factor * values
+    return found
+
+
 class Residuals:
     """Those of some solutions. Making them is collective, and the ranks share out the solutions.
 
@@ -91,7 +107,8 @@ class Residuals:
             with shared_errors(comm):
                 if halves := [half for each in batch[comm.rank :: comm.size] for half in self._halves(*each)]:
                     rows = [each.number - batch[0][0] for each in halves]
-                    np.add.at(errors[-1], rows, self._on_ports(halves) + self._inside(halves))
+                    terms = [_terms(each, halves) for each in assembly.blocks]
+                    np.add.at(errors[-1], rows, self._on_ports(halves, terms) + self._inside(halves, terms))
         self.errors, self._factors = total(comm, np.concatenate(errors)), {}
 
     def enrich(self, aims: Array) -> None:
@@ -133,10 +150,10 @@ class Residuals:
                 terms["loss"] = -x.real if half else x.imag
             yield _Half(number, terms, None if half else loads, weights)
 
-    def _on_ports(self, halves: list[_Half]) -> Array:
+    def _on_ports(self, halves: list[_Half], terms: _Terms) -> Array:
         """The errors, (halves, lattices), that the ports have."""
         assembly, errors = self._assembly, np.zeros((len(halves), len(self._assembly.blocks)))
-        pending, forces = self._nodal(halves), np.zeros((len(halves), self._starts[-1]))
+        pending, forces = self._nodal(halves, terms), np.zeros((len(halves), self._starts[-1]))
         while pending.any():
             # What acts on a dictated value acts on the nodes that it follows.
             self._to_rims(pending)
@@ -155,17 +172,17 @@ class Residuals:
                         self._spreads[shapes, space] += moves.T @ moves
         return errors
 
-    def _nodal(self, halves: list[_Half]) -> Array:
+    def _nodal(self, halves: list[_Half], terms: _Terms) -> Array:
         """The forces that are left on the nodes of the ports."""
         assembly, found = self._assembly, np.zeros((len(halves), self._starts[-1]))
         for group in assembly.groups:
             block, shapes = assembly.blocks[group.block], assembly.shapes[group.block]
             forces = np.zeros((len(halves), len(group.cells), shapes.traces.shape[1]))
+            for matrix, values in terms[group.block].items():
+                own = group.element.seen_by(matrix, values[:, group.coefficients])
+                own = own.reshape(-1, own.shape[2]) @ shapes.forces[matrix][group.element.shapes]
+                forces += own.reshape(forces.shape)
             for row, half in zip(forces, halves, strict=True):
-                for name, values in half.terms.items():
-                    own, (matrix, factor) = values[group.coefficients], block.term(name)
-                    own = own if name == "mass" else group.element.deformation(own)
-                    row += factor * own @ shapes.forces[matrix][group.element.shapes] if factor else 0
                 if half.loads:
                     surface, shares, body = half.loads[group.block]
                     row += surface[group.cells].toarray()
@@ -218,27 +235,36 @@ class Residuals:
             self._factors[key] = cho_factor(space.free(space.free(matrix).T) + ones - space.free(ones))
         return self._factors[key]
 
-    def _inside(self, halves: list[_Half]) -> Array:
+    def _inside(self, halves: list[_Half], terms: _Terms) -> Array:
         """The errors, (halves, lattices), that the insides of the cells have."""
         assembly, errors = self._assembly, np.zeros((len(halves), len(self._assembly.blocks)))
         for number, (block, shapes) in enumerate(zip(assembly.blocks, assembly.shapes, strict=True)):
-            condensation, count = shapes.condensation, len(block.grid)
-            for row, half in zip(errors, halves, strict=True):
-                if len(half.terms) == 1 and not (half.loads and len(half.loads[number].body)):
-                    continue
-                drawn = np.random.default_rng(half.number).choice([-1.0, 1.0], (_SAMPLES, count))
-                signs = np.eye(count) if count <= _SAMPLES else drawn / np.sqrt(_SAMPLES)
-                forces = np.zeros((len(signs), shapes.vectors.shape[1]))
-                for name, values in half.terms.items():
-                    (matrix, factor), mixed = block.term(name), np.zeros((len(signs), len(shapes.vectors)))
-                    for group in (each for each in assembly.groups if each.block == number):
-                        own = values[group.coefficients]
-                        own = own if name == "mass" else group.element.deformation(own)
-                        mixed[:, group.element.shapes] += signs[:, group.cells] @ own
-                    forces += factor * mixed @ shapes.vectors @ condensation.matrix(matrix) if factor else 0
-                if half.loads:
-                    forces += signs @ half.loads[number].shares @ half.loads[number].body
-                moves = condensation.inside(forces := forces * half.weights[number])
-                row[number] = (moves * forces).sum()
-                self._inner[shapes].append(moves)
+            rows = [
+                row
+                for row, each in enumerate(halves)
+                if len(each.terms) > 1 or (each.loads and len(each.loads[number].body))
+            ]
+            if not rows:
+                continue
+            signs = np.array([_signs(halves[row].number, len(block.grid)) for row in rows])
+            forces = np.zeros((*signs.shape[:2], shapes.vectors.shape[1]))
+            flat = forces.reshape(-1, forces.shape[2])
+            for matrix, values in terms[number].items():
+                mixed, values = np.zeros((*signs.shape[:2], len(shapes.vectors))), values[rows]
+                for _, element, cells, at in (each for each in assembly.groups if each.block == number):
+                    mixed[..., element.shapes] += signs[..., cells] @ element.seen_by(matrix, values[:, at])
+                flat += mixed.reshape(len(flat), -1) @ shapes.vectors @ shapes.condensation.matrix(matrix)
+            for own, of_cells, row in zip(forces, signs, rows, strict=True):
+                if loads := halves[row].loads:
+                    own += of_cells @ loads[number].shares @ loads[number].body
+                own *= halves[row].weights[number]
+            self._inner[shapes].append(moves := shapes.condensation.inside(flat))
+            errors[rows, number] = (moves * flat).reshape(len(rows), -1).sum(axis=1)
         return errors
+
+
+def _signs(seed: int, count: int) -> Array:
+    """The weights of so many cells in each sample. The mean of their products is the identity."""
+    if count <= _SAMPLES:
+        return np.eye(count)
+    return np.random.default_rng(seed).choice([-1.0, 1.0], (_SAMPLES, count)) / np.sqrt(_SAMPLES)

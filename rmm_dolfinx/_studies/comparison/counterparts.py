@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._discretisation.constraints.boundary import selected
 from ..._discretisation.facets import facets_of
 from ..._discretisation.lattices.filling import Filling, Repeated
 from ..._discretisation.lattices.system import LatticeSystem
@@ -113,17 +114,12 @@ def _with(system: System, others: Mapping[int, Matter]) -> System:
 
 def _conditions(system: System, regions: Regions) -> Conditions:
     """A coupling stays only where there still is a P."""
-    spaces, had, kept = system.spaces, system.regions.has_P, {}
-    interfaces = np.intersect1d(facets_of(spaces.mesh, had), facets_of(spaces.mesh, ~had)).astype(np.int32)
+    spaces, kept = system.spaces, {}
     for label, condition in system.conditions.items():
         if condition.kind is not Coupling:
             kept[label] = condition
             continue
-        facets = (
-            spaces.body.boundary
-            if condition.on is None
-            else spaces.body.select(condition.on, spaces.dim - 1, interfaces)
-        )
+        facets = selected(spaces, system.regions.has_P, condition, condition.on)
         facets = np.intersect1d(facets, facets_of(spaces.mesh, regions.has_P))
         if anywhere(spaces.comm, len(facets)):
             kept[label] = replace(condition, places=(LocalGroup(None, None, spaces.dim - 1, facets),))

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._discretisation.regions import Regions
+from ..._mesh.domain import body_of
 from ..._model.materials.material import provenance_of
 from ..._model.waves.frequencies import both, in_words
 from ..._support import Array, Mask
@@ -102,7 +103,7 @@ class Statics(Measure[Solution]):
 
     def _errors(self, result: Solution) -> dict[str, Any]:
         real, own, domain = self._values(self._real), self._values(result), self._real.domain
-        length, modulus = float(np.linalg.norm(np.ptp(domain.bounds, axis=0))), self._regions.sym_moduli.min()
+        length, modulus = body_of(domain).diameter, self._regions.sym_moduli.min()
         strain = np.sqrt(real["energy"] / modulus / domain.volume)
         moments = [np.divide(each.moment, length) for each in self._real.reactions.values()]
         # With no other value to go by, the energy tells what is zero.
