@@ -222,6 +222,12 @@ class Residuals:
         slots, present = grid.tile.ports.types[number].slots, np.zeros_like(which)
         for bit, slot in enumerate(slots):
             present[grid.ports[:, slot]] += 1 << bit
+        # A port has the cells of its periodic copies too, which may be copied in turn.
+        start, stop = self._starts[block] + grid.starts[number : number + 2] * grid.dim
+        ties = self._assembly.links.from_ports[start:stop, start:stop].tocoo()
+        copies, originals = (each // ((stop - start) // len(which)) for each in (ties.row, ties.col))
+        for _ in range(grid.dim):
+            np.bitwise_or.at(present, originals, present[copies])
         for index, bits in np.unique([which, present], axis=1).T.tolist():
             own = tuple(slot for bit, slot in enumerate(slots) if bits >> bit & 1)
             yield spaces[index], own, np.flatnonzero((which == index) & (present == bits))
