@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lattices import CELLS, both, cell
+from lattices import CELLS, both, cell, of_shapes, sphere
 from mechanics import assert_close, quiet
 
 import rmm_dolfinx as rmm
@@ -73,3 +73,23 @@ def test_a_response_on_its_resonances(name):
         assert_close(ours, theirs, 0.02)
     assert_close(found.power["supplied"], found.power["dissipated"], 1e-6)
     assert_close(found.reactions["end"].force, expected.reactions["end"].force, 0.02)
+
+
+@pytest.fixture(scope="module")
+def rubber():
+    solid = rmm.Solid.isotropic(E=1, nu=0.49995)
+    domain, _ = of_shapes(size=(1, 1, 1), holes=[sphere((0.5, 0.5, 0.5), 0.35)], fineness=0.25)
+    return rmm.UnitCell(domain, solid), solid
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("sides", [[], [rmm.Periodic("bottom", "top")]], ids=["free", "periodic"])
+def test_nearly_incompressible_cells_in_3D(rubber, sides):
+    """Their ports hinder each other, so that relaxing each by itself finds only a part of the error."""
+    unit_cell, solid = rubber
+    conditions = [rmm.Displacement("left", (0, 0, 0)), rmm.Displacement("right", (1, 0.5, 0.3)), *sides]
+    found = rmm.Problem(rmm.box((2, 2, 2), (1, 1, 1)), rmm.Lattice(unit_cell), conditions).solve()
+    tiled = rmm.Problem(unit_cell.domain.repeat((2, 2, 2)), solid, conditions).solve(solver="direct")
+    error = found.energy / tiled.energy - 1
+    assert 0 < error < 1e-3 and 0.6 * error < found.lattices[0].error < 1e-3
+    assert "refinement-stopped" not in found.warning_codes

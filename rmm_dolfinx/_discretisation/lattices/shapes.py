@@ -25,12 +25,14 @@ class Reduction(NamedTuple):
         modes: For each type, what its ports may add to that.
         outer: The same for those on the outside of the lattice, if they need more.
         inner: The shapes that leave all ports at rest.
+        effectivity: The estimated error over the true one, once a residual has added to these shapes.
     """
 
     extensions: dict[int, Matrix]
     modes: list[Array]
     outer: list[Array] | None
     inner: Array
+    effectivity: float = 1.0
 
 
 @dataclass(eq=False)
@@ -90,17 +92,18 @@ class Shapes:
         inner: The numbers of the inner shapes.
         traces: Of each shape.
         forces: For each matrix, what its product with each shape comes to on the ports.
+        effectivity: The estimated error over the true one, with the shapes as they are now.
     """
 
     def __init__(self, condensation: Condensation, reduction: Reduction, names: Sequence[str]) -> None:
         self.condensation, self.extensions, self.names = condensation, reduction.extensions, names
-        self.comm, self._ports, self._reduction = condensation.comm, condensation.ports, reduction
+        self.comm, self._ports, self.reduction = condensation.comm, condensation.ports, reduction
         with shared_errors(self.comm):
             self._matrices = [condensation.matrix(name) for name in names]
         operators = [lambda rows, each=each: rows @ each for each in self._matrices]
         self._basis = Basis(MPI.COMM_SELF, self._matrices[0].shape[0], operators)  # type: ignore[arg-type]
         self.traces, self.inner = np.zeros((0, self._ports.size)), np.zeros(0, dtype=np.int64)
-        self.forces = dict.fromkeys(names, self.traces)
+        self.forces, self.effectivity = dict.fromkeys(names, self.traces), 1.0
         self._spaces: dict[tuple[int, bool, bytes], PortSpace] = {}
         self._numbers: dict[tuple, list[int]] = {}
         self.add_inner(reduction.inner)
@@ -113,8 +116,8 @@ class Shapes:
     def space(self, number: int, held: Array | None = None, *, outer: bool = False) -> PortSpace:
         """That of a type of port: within the lattice, on its outside, or with some directions dictated."""
         within, outside = (
-            self._reduction.modes[number],
-            (self._reduction.outer or self._reduction.modes)[number],
+            self.reduction.modes[number],
+            (self.reduction.outer or self.reduction.modes)[number],
         )
         modes = outside if outer or held is not None else within
         key = number, len(modes) > len(within), b"" if held is None else (held.round(9) + 0.0).tobytes()

@@ -2,7 +2,8 @@
 
 The forces that a solution leaves out of balance on all nodes of that mesh are known from its coefficients.
 Each port is relaxed by itself with the others held, and so is the inside of the cells. The energy that this
-releases estimates the error, and the principal components of the relaxations are the next shapes.
+releases estimates the error, and the principal components of the relaxations are the next shapes. Those
+remove just what the estimate sees, so from then on it is too low, by a factor that the patch has measured.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -109,14 +110,16 @@ class Residuals:
                     rows = [each.number - batch[0][0] for each in halves]
                     terms = [_terms(each, halves) for each in assembly.blocks]
                     np.add.at(errors[-1], rows, self._on_ports(halves, terms) + self._inside(halves, terms))
-        self.errors, self._factors = total(comm, np.concatenate(errors)), {}
+        self.errors = total(comm, np.concatenate(errors)) / [each.effectivity for each in assembly.shapes]
+        self._factors = {}
 
     def enrich(self, aims: Array) -> None:
         """Add shapes to each lattice whose error is above its aim, as many as should bring it there."""
         every, excesses = self._assembly.shapes, self.errors.max(axis=0) / aims
         for shapes in dict.fromkeys(every):
             if (excess := max(e for e, each in zip(excesses, every, strict=True) if each is shapes)) > 1:
-                self._enrich(shapes, max(1 / excess, _BOLDEST))
+                before, shapes.effectivity = shapes.effectivity, shapes.reduction.effectivity
+                self._enrich(shapes, max(shapes.effectivity / before / excess, _BOLDEST))
 
     def _enrich(self, shapes: Shapes, left: float) -> None:
         condensation, comm = shapes.condensation, self._comm

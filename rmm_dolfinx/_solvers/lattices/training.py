@@ -12,15 +12,18 @@ import numpy as np
 from ..._discretisation.lattices.condensation import Condensation
 from ..._discretisation.lattices.shapes import Reduction
 from ..._model.waves.frequencies import in_words
-from ..._support import InputError
+from ..._support import Array, InputError
 from ..._support.parallel import on_root
 from .compression import Samples, completed
 from .patch import Patch
+from .residuals import energies_of
 
 # Every resonance of one port, or of a cell with its ports held, has a shape up to this times that frequency.
 _BEYOND = 2.0
 # The solutions from which the shapes are taken are this many times more accurate than the aim.
 _FINER = 5.0
+# A step whose error is not this many times the last one's tells little of the estimate.
+_TELLING, _LEAST_EFFECTIVITY = 4.0, 0.15
 _MOST_STEPS, _MOST_RESONANCES = 20, 600
 
 
@@ -49,8 +52,11 @@ def trained(condensation: Condensation, omega: float, aim: float) -> Trained:
         ],
     )
     shapes = patch.shapes(Reduction(extensions, modes, None, resonances))
+    steps = []
     for _ in range(_MOST_STEPS):
         assembly, solutions, residuals = patch.solved(shapes)
+        static = [n for n, each in enumerate(solutions) if not each.omega]
+        steps.append([residuals.errors[static], [energies_of(assembly, solutions[n]) for n in static]])
         if (finest := residuals.errors.max()) <= aim / _FINER:
             break
         residuals.enrich(np.full(len(patch.blocks), aim / _FINER / 2))
@@ -63,4 +69,15 @@ def trained(condensation: Condensation, omega: float, aim: float) -> Trained:
             break
         least *= np.clip(0.7 * aim / best.error, 0.05, 0.6)
     assert best
-    return best
+    effectivity = on_root(comm, partial(_effectivity, *np.swapaxes(steps, 0, 1)))
+    return best._replace(reduction=best.reduction._replace(effectivity=effectivity))
+
+
+def _effectivity(estimates: Array, energies: Array) -> float:
+    """The least ratio of the estimate to the true error, from both at each step of enrichment.
+
+    Under given loads the energy rises by just as much as the error falls, so the last step tells the truth.
+    """
+    seen, true = (each.mean(axis=(1, 2)) for each in (estimates - estimates[-1], 1 - energies / energies[-1]))
+    telling = (seen > _TELLING * estimates[-1].mean()) & (true > 0)
+    return max(float(np.min(seen[telling] / true[telling], initial=1)), _LEAST_EFFECTIVITY)

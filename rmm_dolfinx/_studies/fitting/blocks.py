@@ -36,7 +36,7 @@ DRIVEN, LOSS, ALLOWED = ((2, 3), (6, 6), (16, 3)), 0.1, 4.0
 _MARGIN = 0.6
 # The ratio of two frequencies. With that loss a resonance is three such steps wide.
 _STEP = 1.035
-# With that loss, a lattice of this tolerance errs by about 0.2 dB.
+# A lattice of this tolerance promises 10 % with a loss of 0.02, and so a fifth of that with this one.
 _TOLERANCE = 5e-3
 # Its error is checked at one of so many frequencies.
 _CHECKED = 20
