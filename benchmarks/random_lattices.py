@@ -21,6 +21,8 @@ FINENESS, MOST_DOFS = {2: 1, 3: 0.3}, {2: 250_000, 3: 90_000}
 def problems(dim, seed):
     """One end is clamped, and the other is moved. The sides are free, on rollers, or periodic."""
     rng, data = np.random.default_rng([seed, dim]), pattern(dim, seed)
+    # Contrasts of up to a million, as between metal and silicone.
+    data["inclusion"]["E"] **= 1.5
     domain, solids = described(data, FINENESS[dim], loss=0.02)
     cell, lattice = rmm.UnitCell(domain, solids), np.array(data["lattice"])
     counts = rng.integers(1, 7 if dim == 2 else 4, dim) + np.eye(dim, dtype=int)[0]

@@ -87,6 +87,7 @@ def test_what_a_lattice_cannot_do(frame):
         with pytest.raises(rmm.InputError, match=message):
             rmm.Problem(domain, lattice, [*HELD, condition])
     problem = rmm.Problem(domain, lattice, BENT)
+    unlike = {where("x < 0.5"): SOFT, where("x > 0.5"): rmm.Solid.isotropic(lambda_=0, mu=2e8)}
     for call, message in [
         (lambda: problem.solve(solver="iterative"), "needs the direct solver"),
         (lambda: rmm.Problem(domain, lattice, []).solve(), "not held"),
@@ -94,6 +95,7 @@ def test_what_a_lattice_cannot_do(frame):
         (lambda: rmm.Lattice(frame, tolerance=2), "relative error"),
         (lambda: rmm.Lattice(frame, origin=(0, 0, 0)), "origin"),
         (lambda: rmm.UnitCell(domain, lattice), "solids alone"),
+        (lambda: rmm.Lattice(rmm.UnitCell(frame.domain, unlike)), r"differ by a factor of 2e\+08"),
     ]:
         with pytest.raises(rmm.InputError, match=message):
             call()

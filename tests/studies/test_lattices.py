@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lattices import CELLS, both, cell, of_shapes, sphere
+from lattices import CELLS, both, cell, disc, of_shapes, sphere
 from mechanics import assert_close, quiet
 
 import rmm_dolfinx as rmm
@@ -93,3 +93,31 @@ def test_nearly_incompressible_cells_in_3D(rubber, sides):
     error = found.energy / tiled.energy - 1
     assert 0 < error < 1e-3 and 0.6 * error < found.lattices[0].error < 1e-3
     assert "refinement-stopped" not in found.warning_codes
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("inclusions", "modulus"),
+    [
+        ([disc((0.1, 0.5), 0.3)], 1e6),
+        ([disc((0.1, 0.05), 0.2), disc((0, 0.55), 0.15), disc((0.6, 0), 0.15)], 3e7),
+        ([disc((0.05, 0.1), 0.3)], 1e-7),
+    ],
+    ids=["stiff, on a face", "stiff, at a corner and on the faces", "soft, at a corner"],
+)
+def test_inclusions_of_a_great_contrast_that_the_faces_cut(inclusions, modulus):
+    """A shape that strains the stiff solid ever so little locks the soft one, and leaves a tiny residual."""
+    solids = {
+        name: rmm.Solid.isotropic(E=E, nu=0.3, density=1)
+        for name, E in [("matrix", 1), ("inclusion", modulus)]
+    }
+    domain = rmm.cell((1, 1), inclusions=inclusions, fineness=0.6)
+    conditions = [rmm.Displacement("left", (0, 0)), rmm.Traction("right", (0, 1))]
+    lattice = rmm.Problem(
+        rmm.rectangle((4, 2), (1, 1)), rmm.Lattice(rmm.UnitCell(domain, solids)), conditions
+    )
+    tiled = rmm.Problem(domain.repeat((4, 2)), solids, conditions)
+    found = lattice.solve()
+    error = 1 - found.energy / tiled.solve(solver="direct").energy
+    assert 0 < error < 1e-3 and 0.5 < error / found.lattices[0].error < 2
+    assert lattice.modes(8).omega == pytest.approx(tiled.modes(8).omega, rel=1e-3)

@@ -9,6 +9,7 @@ from petsc4py import PETSc
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve
+from scipy.sparse.linalg import spsolve
 
 from ..._linalg.eigen import Pencil
 from ..._linalg.memory import require_memory
@@ -26,6 +27,10 @@ from .tile import Tile
 _NARROW = 0.02
 # Without its other cells, a port may have a piece that nothing holds. It then keeps this share of them.
 LOOSE = 1e-8
+# From this ratio of its shear moduli, a shape that strains a cell's stiff solid may lock the soft one.
+_CONTRAST = 100.0
+# A share of an energy, or of a weight, that is mere rounding.
+_ROUNDING = 1e-12
 
 
 class Condensation:
@@ -34,6 +39,9 @@ class Condensation:
     Attributes:
         unit: A stiffness of the cell. A shape with twice this energy has displacements near 1.
         stress: About that of such a shape.
+        has_contrast: Whether one solid is far stiffer than another. Extensions then have the least energy.
+        nearly_rigid: With a contrast, the traces of the motions that barely strain the stiff solid, such as
+            those of an inclusion as a whole. Twice the energy of each is `unit`.
         extensions: For each type of port, takes the values on its rim to a first guess of its own.
         blocks: For each slot, the stiffness of its nodes over `unit`, with those extensions, and the other
             ports held.
@@ -49,6 +57,8 @@ class Condensation:
         log.info(f"condensing a unit cell of {spaces.dofs:,} dofs")
         self.unit = float(tile.system.regions.sym_moduli[:, 1].max() * tile.size ** (dim - 2))
         self.stress = self.unit / tile.size ** (dim - 1)
+        self._shear = tile.system.regions.sym_moduli[:, 0]
+        self.has_contrast = bool(self._shear.max() > _CONTRAST * self._shear.min())
         self._inner, self._matrices = self.ports.inner.repeat(dim), dict[str, sparse.csr_array]()
         self._spread = sparse.csr_array(sparse.kron(self.ports.spread, sparse.identity(dim)))
         with shared_errors(comm):
@@ -56,6 +66,10 @@ class Condensation:
             self._substructure = Substructure(stiffness, self._inner, dim) if self._inner.any() else None
             self._matrices["stiffness"] = _as_sparse(stiffness)
         self._coupling = sparse.csr_array(self._spread.T @ self._matrices["stiffness"])
+        self.nearly_rigid = np.zeros((0, self.ports.size))
+        if self.has_contrast:
+            require_slepc()
+            self.nearly_rigid = on_root(comm, self._nearly_rigid)
 
         self.extensions: dict[int, Matrix] = {}
         self.blocks: dict[int, Matrix] = {}
@@ -121,6 +135,15 @@ class Condensation:
         stiffness, mass = (restricted(self._assembled(name), self._inner) for name in ("stiffness", "mass"))
         return Pencil(stiffness, mass, self.tile.dim, small_eigenvalue(self.tile.system))
 
+    def _nearly_rigid(self) -> Array:
+        """Their strain is less than their size over that of the cell, with the moduli as weights."""
+        limit = self.tile.size**-2
+        pencil = Pencil(self._assembled("stiffness"), self._assembled("shear"), self.tile.dim, 0.01 * limit)
+        energies, motions = pencil.modes(pencil.below(limit), sure=False)
+        motions *= np.sqrt(self.unit / energies.clip(_ROUNDING * limit))[:, None]
+        gram = self._spread.T @ self._spread + _ROUNDING * sparse.identity(self.ports.size)
+        return spsolve(sparse.csc_array(gram), (motions @ self._spread).T).T
+
     def _blocks(self, number: int, forces: Callable[[Array], Array]) -> tuple[list[Matrix], Matrix]:
         """The diagonal blocks of a type's slots, and the sum of the blocks between them and their rims."""
         slots, later = self.ports.slots, {n: each for n, each in self.extensions.items() if n > number}
@@ -142,7 +165,7 @@ class Condensation:
     def _with_trend(self, number: int, extension: Matrix) -> Matrix:
         """The extension that continues linear fields as they are, and only the rest as the given one does."""
         port, dim = self.ports.types[number], self.tile.dim
-        if not port.rim:
+        if self.has_contrast or not port.rim:
             return extension
         slot = self.ports.slots[port.slots[0]]
         rim, own = (self.ports.points[np.r_[dofs][::dim] // dim] for dofs in (slot.rim_dofs, slot.dofs))
@@ -166,6 +189,8 @@ class Condensation:
             field = field.scaled(field.columns.loss)
         if name == "volume":
             field = field.but(density=np.ones_like(field.columns.density))
+        if name == "shear":
+            field = field.but(density=self._shear[:, None] * np.ones_like(field.columns.density))
         return system.forms.displacement_matrix(
             field, "stored" if name in ("stiffness", "loss") else "kinetic"
         )

@@ -15,6 +15,8 @@ from .tile import Tile
 
 # The least tolerance.
 FINEST = 1e-8
+# At this ratio of a cell's moduli, the rounding of its condensed matrices costs up to about 2e-4.
+_WIDEST = 1e8
 
 
 class Repeated:
@@ -59,6 +61,12 @@ class Filling(Cellular):
         self, cell: Repeated, origin: Array | None, loss: float | None, tolerance: float | None
     ) -> None:
         regions, density = cell.unit_cell.regions, cell.unit_cell.density
+        if (ratio := regions.sym_moduli.max() / regions.sym_moduli.min()) > _WIDEST:
+            raise InputError(
+                f"the moduli of the unit cell differ by a factor of {ratio:.2g}, and rounding limits a "
+                f"lattice to {_WIDEST:g}. Make the softest solid a hole, lower the greatest modulus, or "
+                "repeat the cell's mesh instead."
+            )
         losses = {each.loss for each in regions.given} if loss is None else {loss}
         self._recipe = Recipe(cell, origin, max(losses) if len(losses) == 1 else None, tolerance)
         softest = regions.moduli[int(np.argmin(regions.sym_moduli[:, 0]))]

@@ -18,17 +18,20 @@ _RIDGE = 1e-3
 _SAMPLES_EACH = 3
 # A part has more of its ports within it than the patch has, so those keep smaller components.
 _WITHIN = 0.4
+# A port gets each mode for lack of which a nearly rigid motion would have this many times its energy.
+_LOCKING = 3.0
 
 
 def completed(
     condensation: Condensation, number: int, extension: Matrix, modes: Array, omega: float, outer: bool = True
 ) -> Array:
-    """A port's modes, with those that rigid motions need, and those that resonate below a frequency."""
+    """A port's modes, with those of rigid and nearly rigid motions, and its resonances below a frequency."""
     ports, rigid, factor = condensation.ports, rigid_traces(condensation), condensation.factors[number]
     slot = ports.slots[ports.types[number].slots[0]]
     _, sizes, lacking = thin_svd(rigid[:, slot.dofs] - rigid[:, slot.rim_dofs] @ extension)
     known = beyond(lacking[sizes > 1e-10], lacking[:0], factor)
     known = np.concatenate([known, beyond(modes, known, factor)])
+    known = np.concatenate([known, _unlocking(condensation, number, extension, known)])
     for stiffness, mass in condensation.port_pencils(number)[: 3 if outer else 1] if omega else ():
         root = np.linalg.cholesky(stiffness)
         outside = np.linalg.qr((known @ root).T, mode="complete")[0][:, len(known) :]
@@ -36,6 +39,19 @@ def completed(
         inverses, axes = np.linalg.eigh(outside.T @ mass @ outside)
         known = np.concatenate([known, beyond((outside @ axes[:, omega**2 * inverses > 1]).T, known, factor)])
     return known
+
+
+def _unlocking(condensation: Condensation, number: int, extension: Matrix, known: Array) -> Array:
+    """What nearly rigid motions need beyond the known modes.
+
+    Without it a stiff inclusion is locked, and the estimate hardly shows that: the residual of a port moves
+    the stiff solid too little.
+    """
+    ports, motions, factor = condensation.ports, condensation.nearly_rigid, condensation.factors[number]
+    slots, axes = [ports.slots[n] for n in ports.types[number].slots], known @ factor
+    own = np.concatenate([motions[:, s.dofs] - motions[:, s.rim_dofs] @ extension for s in slots]) @ factor
+    lacking = _principal(own - own @ axes.T @ axes, _LOCKING)
+    return beyond(solve_triangular(factor, lacking.T, trans="T", lower=True).T, known, factor)
 
 
 class Samples:
@@ -79,7 +95,7 @@ class Samples:
                 np.concatenate([values[number][..., :0], *around], axis=3)[moves],
                 values[number][moves],
             )
-            if rim.size:
+            if rim.size and not condensation.has_contrast:
                 extensions[number] = extensions[number] + self._correction(
                     number, rim, own - rim @ extensions[number]
                 )
