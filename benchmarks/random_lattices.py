@@ -56,6 +56,7 @@ def compared(dim, seed):
     response = condensed.response(omega=modes.omega[[0, 9, 19]])
     text += f" {time.perf_counter() - start:5.1f} s"
     text += " stopped" * any("refinement-stopped" in each.warning_codes for each in (static, modes, response))
+    text += " uncertain" * ("stress-uncertain" in static.warning_codes)
 
     exact, comm = tiled.solve(solver="direct"), tiled.domain.mesh.comm
     nodes = np.unique(np.concatenate(comm.allgather(tiled.domain.mesh.geometry.x[:, :dim])), axis=0)
@@ -89,10 +90,10 @@ def main(dim, first, last):
             continue
         figures = (" ".join(f"{100 * each:.4f}" for each in some) for some in (true, stated, [stress]))
         print(name, text, "|", " | ".join(figures), "MISS" * bool((true > PROMISED).any()), flush=True)
-        rows.append([*true, stress, *stated / true[:2]])
+        rows.append([*true, stress * ("uncertain" not in text), *stated / true[:2]])
     table = np.array(rows)
     print(f"{len(rows)} compared, {refused} refused, {(table[:, :3] > PROMISED).any(axis=1).sum()} missed")
-    print("worst errors in %, and of the peak stress:", (100 * table[:, :4].max(axis=0)).round(3))
+    print("worst errors in %, and of a peak with no warning:", (100 * table[:, :4].max(axis=0)).round(3))
     print("stated over true:", table[:, 4:].min(axis=0).round(2), "to", table[:, 4:].max(axis=0).round(2))
 
 

@@ -14,7 +14,7 @@ from .._model.tensors import strain_map
 from .._support import Array, Local
 
 # The stresses in one batch of unit cells, which should stay in the cache.
-_BATCH = 400_000
+_BATCH = 200_000
 
 
 class _Stresses(NamedTuple):
@@ -22,29 +22,30 @@ class _Stresses(NamedTuple):
 
     dofs: Local
     points: Array
-    maps: NDArray
+    maps: Array
 
 
 class StressPeaks:
-    """Serves any number of solutions of one assembly, in single precision. `lossy` stresses have the loss."""
+    """Serves any number of solutions of one assembly. `lossy` stresses have the loss."""
 
     def __init__(self, assembly: Assembly, *, lossy: bool) -> None:
         self._assembly, self._lossy = assembly, lossy
         self._stresses = [self._of_block(number) for number in range(len(assembly.blocks))]
-        self._vectors = [each.vectors.astype(np.float32) for each in assembly.shapes]
 
     def of(self, coefficients: NDArray) -> Array:
         """For each lattice, the stress and then its place. Collective."""
         assembly, comm = self._assembly, self._assembly.comm
         found = np.full((len(assembly.blocks), 1 + assembly.blocks[0].grid.dim), -1.0)
         for block, element, cells, at in assembly.shares:
-            (dofs, points, maps), vectors = self._stresses[block], self._vectors[block][element.shapes]
+            (dofs, points, maps), vectors = (
+                self._stresses[block],
+                assembly.shapes[block].vectors[element.shapes],
+            )
             rows, corners = element.deformation(coefficients[at]), assembly.blocks[block].grid.corners[cells]
-            scale = np.abs(rows).max(initial=0) or 1.0
-            parts = [(each / scale).astype(np.float32) for each in (rows.real, rows.imag)]
+            parts = [rows.real.copy(), rows.imag.copy()] if np.iscomplexobj(rows) else [rows]
             for first in range(0, len(cells), 64):
-                u = [vectors.T @ each[first : first + 64].T for each in parts[: 1 + np.iscomplexobj(rows)]]
-                step = _BATCH // (maps.shape[1] * u[0].shape[1])
+                u = [vectors.T @ each[first : first + 64].T for each in parts]
+                step = max(1, _BATCH // (maps.shape[1] * u[0].shape[1]))
                 for start in range(0, len(maps), step):
                     some = slice(start, start + step)
                     shape = len(dofs[some]), -1, points.shape[1], u[0].shape[1]
@@ -52,16 +53,13 @@ class StressPeaks:
                         *((maps[some] @ each[dofs[some]]).reshape(shape).swapaxes(0, 1) for each in u)
                     )
                     cell, point, copy = np.unravel_index(sizes.argmax(), sizes.shape)
-                    peak = (
-                        float(sizes[cell, point, copy]) * scale * assembly.shapes[block].condensation.stress
-                    )
-                    if peak > found[block, 0]:
+                    if (peak := sizes[cell, point, copy]) > found[block, 0]:
                         found[block] = peak, *(corners[first + copy] + points[start + cell, point])
         every = np.array(comm.allgather(found))
         return every[every[..., 0].argmax(axis=0), np.arange(len(found))]
 
     def _of_block(self, number: int) -> _Stresses:
-        block, unit = self._assembly.blocks[number], self._assembly.shapes[number].condensation.stress
+        block = self._assembly.blocks[number]
         tile, dim = block.grid.tile, block.grid.dim
         spaces, regions = tile.system.spaces, tile.system.regions
         element, cells = spaces.u.ufl_element().basix_element, np.arange(len(regions.index))
@@ -75,7 +73,6 @@ class StressPeaks:
             deviator(dim, across)
             @ moduli.C_e
             @ strain_map(dim)
-            / unit
             * np.hypot(1, self._lossy * (moduli.loss if block.loss is None else block.loss))
             for moduli, across in zip(regions.moduli, regions.across, strict=True)
         ]
@@ -83,7 +80,5 @@ class StressPeaks:
             "csij,cqjn->csqni", np.reshape(maps, (len(maps), -1, dim, dim))[regions.index], slopes
         )
         return _Stresses(
-            cell_dofs(spaces.u),
-            x - tile.corner,
-            local.reshape(len(cells), -1, element.dim * dim).astype(np.float32),
+            cell_dofs(spaces.u), x - tile.corner, local.reshape(len(cells), -1, element.dim * dim)
         )

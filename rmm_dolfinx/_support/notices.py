@@ -12,7 +12,7 @@ Code = Literal[
     "skew-undetermined", "moment-stress", "Lc-too-small", "thin-layers", "locking", "tapered-cells",
     "no-bounds", "no-estimate", "estimate-incomplete", "refinement-stopped", "short-waves",
     "fitted-for-statics", "absorbing-ignored", "petsc-option", "not-drawn", "estimate-unreliable",
-    "not-converged", "element-replaced", "load-unresolved", "pin-moved", "probe-in-hole",
+    "not-converged", "element-replaced", "load-unresolved", "pin-moved", "probe-in-hole", "stress-uncertain",
     "poor-fit", "cut-dependent", "fit-untested", "fit-caveats", "beyond-fit", "model-off", "cell-differs",
 ]
 # fmt: on

@@ -206,3 +206,32 @@ def test_a_coarse_cell_is_told():
     )
     assert solution.warning_codes == ("not-converged",)
     assert 0.5 < solution.lattices[0].mesh_error / (coarse[2, 2] / fine[2, 2] - 1) < 2
+
+
+def peaks(inclusion, modulus, **options):
+    """The result of a lattice, and the greatest stress at the nodes of its tiled mesh."""
+    solids = {"matrix": SOFT, "inclusion": rmm.Solid.isotropic(lambda_=modulus, mu=modulus, density=1)}
+    domain = rmm.cell((1, 1), inclusions=[inclusion])
+    lattice = rmm.Lattice(rmm.UnitCell(domain, solids), **options)
+    fields = rmm.Problem(domain.repeat((2, 1)), solids, BENT).solve(solver="direct")._fields
+    at = fields.evaluate(
+        np.arange(len(fields.spaces.cell_sizes)), fields.spaces.u.element.basix_element.points
+    )
+    expected = max(domain.mesh.comm.allgather(at.von_mises.max(initial=0)))
+    return rmm.Problem(rmm.rectangle((2, 1), (1, 1)), lattice, BENT).solve(), expected
+
+
+@pytest.mark.long
+def test_the_peak_in_the_tiny_elements_of_a_stiff_corner():
+    found, expected = peaks(rmm.Shape.box((0.4, 0.25), (0.55, 0.75)), 3e3)
+    assert found.lattices[0].peak_von_mises == pytest.approx(expected, rel=0.01)
+    assert "stress-uncertain" not in found.warning_codes
+
+
+@pytest.mark.long
+def test_the_stress_of_a_stiff_inclusion_that_the_faces_cut_needs_the_tolerance_that_is_named():
+    inclusion = rmm.Shape.disc((0.1, 0.15), 0.3)
+    assert any(each.endswith("a tolerance of 1e-07.") for each in peaks(inclusion, 2e3)[0].warnings)
+    found, expected = peaks(inclusion, 2e3, tolerance=1e-7)
+    assert found.lattices[0].peak_von_mises == pytest.approx(expected, rel=0.05)
+    assert "stress-uncertain" not in found.warning_codes

@@ -38,8 +38,8 @@ class Condensation:
 
     Attributes:
         unit: A stiffness of the cell. A shape with twice this energy has displacements near 1.
-        stress: About that of such a shape.
         has_contrast: Whether one solid is far stiffer than another. Extensions then have the least energy.
+        cut_contrast: The ratio of the shear moduli on the faces, if it is as great as that, and else 0.
         nearly_rigid: With a contrast, the traces of the motions that barely strain the stiff solid, such as
             those of an inclusion as a whole. Twice the energy of each is `unit`.
         extensions: For each type of port, takes the values on its rim to a first guess of its own.
@@ -56,9 +56,10 @@ class Condensation:
         require_memory(comm, "A copy of the unit cell on each rank", comm.size * needed)
         log.info(f"condensing a unit cell of {spaces.dofs:,} dofs")
         self.unit = float(tile.system.regions.sym_moduli[:, 1].max() * tile.size ** (dim - 2))
-        self.stress = self.unit / tile.size ** (dim - 1)
         self._shear = tile.system.regions.sym_moduli[:, 0]
         self.has_contrast = bool(self._shear.max() > _CONTRAST * self._shear.min())
+        cut = self._shear[tile.system.regions.index[~self.ports.inner[spaces.u.dofmap.list].all(axis=1)]]
+        self.cut_contrast = float(cut.max() / cut.min()) if cut.max() > _CONTRAST * cut.min() else 0.0
         self._inner, self._matrices = self.ports.inner.repeat(dim), dict[str, sparse.csr_array]()
         self._spread = sparse.csr_array(sparse.kron(self.ports.spread, sparse.identity(dim)))
         with shared_errors(comm):

@@ -37,6 +37,8 @@ _SHARES = {"statics": 0.6, "modes": 1.0, "response": 0.25}
 _ROUGH = 0.03
 # From this error, a cell's own mesh is worth a warning.
 _COARSE = 0.01
+# A stiff solid holds little energy, so its stress is sure only if the error times the contrast is below this.
+_SURE_STRESS = 1e-3
 # A longer sweep is first tried at two of its frequencies, which must meet this share of the allowed error.
 _FEW, _TRIAL = 8, 0.8
 
@@ -180,6 +182,16 @@ class _Study:
         if report.error > self._share * self._allowed[number]:
             text = f"its error against the tiled mesh ceased to fall at {100 * report.error:.2g} %"
             yield Notice("refinement-stopped", f"{label}: {text}, and may miss its tolerance.")
+        contrast = self.system.fillings[number].cell.condensation.cut_contrast
+        if contrast * report.error > _SURE_STRESS:
+            needed = 10 ** np.floor(np.log10(_SURE_STRESS / contrast))
+            advice = f", or give the lattice a tolerance of {needed:g}" * bool(needed >= FINEST)
+            yield Notice(
+                "stress-uncertain",
+                f"{label}: the faces of its unit cell cut solids whose moduli differ by {contrast:.2g} "
+                "times, so the stress in the stiff one, and the peak stress, may be far off. If you need "
+                f"them, cut the cell elsewhere{advice}.",
+            )
         if not report.mesh_error <= max(_COARSE, self._tolerances[number]):
             size = f"errs by about {100 * report.mesh_error:.2g} %"
             size = size if report.mesh_error > 0 else "has an error that could not be estimated"
