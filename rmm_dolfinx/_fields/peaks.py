@@ -41,7 +41,7 @@ class StressPeaks:
                 self._stresses[block],
                 assembly.shapes[block].vectors[element.shapes],
             )
-            rows, corners = element.deformation(coefficients[at]), assembly.blocks[block].grid.corners[cells]
+            rows, grid = element.deformation(coefficients[at]), assembly.blocks[block].grid
             parts = [rows.real.copy(), rows.imag.copy()] if np.iscomplexobj(rows) else [rows]
             for first in range(0, len(cells), 64):
                 u = [vectors.T @ each[first : first + 64].T for each in parts]
@@ -54,7 +54,8 @@ class StressPeaks:
                     )
                     cell, point, copy = np.unravel_index(sizes.argmax(), sizes.shape)
                     if (peak := sizes[cell, point, copy]) > found[block, 0]:
-                        found[block] = peak, *(corners[first + copy] + points[start + cell, point])
+                        x = grid.corners[cells[first + copy]] + points[start + cell, point]
+                        found[block] = peak, *np.where(np.abs(x) > 1e-12 * grid.tile.size, x, 0)
         every = np.array(comm.allgather(found))
         return every[every[..., 0].argmax(axis=0), np.arange(len(found))]
 
