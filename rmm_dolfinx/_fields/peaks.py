@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._discretisation.lattices.assembly import Assembly
+from .._discretisation.lattices.grid import without_rounding
 from .._discretisation.spaces import cell_dofs
 from .._mesh.geometry import map_cells
 from .._model.stresses import deviator, von_mises
@@ -55,7 +56,7 @@ class StressPeaks:
                     cell, point, copy = np.unravel_index(sizes.argmax(), sizes.shape)
                     if (peak := sizes[cell, point, copy]) > found[block, 0]:
                         x = grid.corners[cells[first + copy]] + points[start + cell, point]
-                        found[block] = peak, *np.where(np.abs(x) > 1e-12 * grid.tile.size, x, 0)
+                        found[block] = peak, *without_rounding(x, grid.tile.size)
         every = np.array(comm.allgather(found))
         return every[every[..., 0].argmax(axis=0), np.arange(len(found))]
 

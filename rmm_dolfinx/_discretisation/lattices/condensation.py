@@ -70,7 +70,7 @@ class Condensation:
         self.nearly_rigid = np.zeros((0, self.ports.size))
         if self.has_contrast:
             require_slepc()
-            self.nearly_rigid = on_root(comm, self._nearly_rigid)
+            self.nearly_rigid = on_root(comm, partial(self._nearly_rigid, stiffness))
 
         self.extensions: dict[int, Matrix] = {}
         self.blocks: dict[int, Matrix] = {}
@@ -136,10 +136,10 @@ class Condensation:
         stiffness, mass = (restricted(self._assembled(name), self._inner) for name in ("stiffness", "mass"))
         return Pencil(stiffness, mass, self.tile.dim, small_eigenvalue(self.tile.system))
 
-    def _nearly_rigid(self) -> Array:
+    def _nearly_rigid(self, stiffness: PETSc.Mat) -> Array:
         """Their strain is less than their size over that of the cell, with the moduli as weights."""
         limit = self.tile.size**-2
-        pencil = Pencil(self._assembled("stiffness"), self._assembled("shear"), self.tile.dim, 0.01 * limit)
+        pencil = Pencil(stiffness, self._assembled("shear"), self.tile.dim, 0.01 * limit)
         energies, motions = pencil.modes(pencil.below(limit), sure=False)
         motions *= np.sqrt(self.unit / energies.clip(_ROUNDING * limit))[:, None]
         gram = self._spread.T @ self._spread + _ROUNDING * sparse.identity(self.ports.size)

@@ -164,6 +164,11 @@ class Grid:
         return np.ravel_multi_index(tuple(shifted.T[self._axes]), tuple(self._span[self._axes]))
 
 
+def without_rounding(point: Array, size: float) -> Array:
+    """With zero for each coordinate that is mere rounding beside a cell of this size."""
+    return np.where(np.abs(point) > 1e-12 * size, point, 0)
+
+
 def shown(point: Array, size: float) -> str:
-    """A point as messages show it, without what is mere rounding beside a cell of this size."""
-    return place(np.where(np.abs(point) > 1e-12 * size, point, 0))
+    """A point as messages show it."""
+    return place(without_rounding(point, size))

@@ -48,10 +48,16 @@ def _unlocking(condensation: Condensation, number: int, extension: Matrix, known
     the stiff solid too little.
     """
     ports, motions, factor = condensation.ports, condensation.nearly_rigid, condensation.factors[number]
-    slots, axes = [ports.slots[n] for n in ports.types[number].slots], known @ factor
+    slots = [ports.slots[n] for n in ports.types[number].slots]
     own = np.concatenate([motions[:, s.dofs] - motions[:, s.rim_dofs] @ extension for s in slots]) @ factor
-    lacking = _principal(own - own @ axes.T @ axes, _LOCKING)
-    return beyond(solve_triangular(factor, lacking.T, trans="T", lower=True).T, known, factor)
+    return beyond(_lacking(own, known, factor, _LOCKING), known, factor)
+
+
+def _lacking(samples: Array, known: Array, factor: Matrix, least: float) -> Array:
+    """As modes, the principal components that the known ones leave of some samples times the factor."""
+    span = known @ factor
+    axes = _principal(samples - samples @ span.T @ span, least)
+    return solve_triangular(factor, axes.T, trans="T", lower=True).T
 
 
 class Samples:
@@ -106,11 +112,8 @@ class Samples:
             )
             found = completed(condensation, number, extensions[number], own[:0], 0)
             for outer, chosen in enumerate((~is_outer, is_outer)):
-                known = found @ factor
-                axes = _principal(
-                    rest[chosen] - rest[chosen] @ known.T @ known, least * (1 if outer else _WITHIN)
-                )
-                found = np.concatenate([found, solve_triangular(factor, axes.T, trans="T", lower=True).T])
+                new = _lacking(rest[chosen], found, factor, least * (1 if outer else _WITHIN))
+                found = np.concatenate([found, new])
                 found = completed(condensation, number, extensions[number], found, omega, bool(outer))
                 modes[outer].append(found)
                 guess[chosen] += rest[chosen] @ (found @ factor).T @ found
