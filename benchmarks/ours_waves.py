@@ -1,53 +1,70 @@
-"""The cross's bands, or a response, in rmm_dolfinx with its defaults. Prints one JSON line."""
+"""Bands, a response or modes in rmm_dolfinx with its defaults. Prints one JSON line."""
 
 import json
-import time
 
 import numpy as np
-from problems import ALUMINIUM, ARMS, BANDS, MODULI, NAMES, PATH, STEPS, arguments, peak_bytes
+from problems import (
+    ALUMINIUM,
+    ARMS,
+    BANDS,
+    BARRIER,
+    HIGHEST,
+    MODES,
+    PATH,
+    PROBES,
+    RADIUS,
+    SLAB,
+    STEPS,
+    arguments,
+    peak_bytes,
+    size,
+)
 
 import rmm_dolfinx as rmm
 
 
-def bands():
-    domain = rmm.cell((1, 1), holes=[rmm.Shape.box(*arm) for arm in ARMS])
-    found = rmm.UnitCell(domain, rmm.Solid.isotropic(**ALUMINIUM)).bands(PATH, steps=STEPS, count=BANDS)
+def bands(dim):
+    solid = rmm.Solid.isotropic(**ALUMINIUM)
+    if dim == 2:
+        domain = rmm.cell((1, 1), holes=[rmm.Shape.box(*arm) for arm in ARMS])
+        found = rmm.UnitCell(domain, solid).bands(PATH, steps=STEPS, count=BANDS)
+    else:
+        domain = rmm.cell((1, 1, 1), holes=[rmm.Shape.sphere((0.5, 0.5, 0.5), RADIUS)])
+        found = rmm.UnitCell(domain, solid).bands(count=BANDS)
     return domain, {"omega": found.omega.tolist()}
 
 
-def response(pressure, highest, count, separate):
-    """A slab of a material like the cross, between plates. Two branches flatten above omega = 6."""
-    domain = rmm.rectangle((6, 1), cells=(144, 24), cell_type="quadrilateral")
-    moduli = dict(zip(NAMES, MODULI["cross"][0], strict=True)) | {"mu_c": 0.4, "mu": 1, "Lc": 0.3}
-    inertia = {
-        "J_micro": {"lambda": 0.04, "mu": 0.13, "mu_star": 0.01},
-        "T_e": {"lambda": -0.01, "mu": 0.03, "mu_star": 0.02},
+def response(counts, count):
+    """A slab of metamaterial between two plates, of which one takes a pressure."""
+    domain = rmm.rectangle(BARRIER, cells=counts, cell_type="quadrilateral")
+    materials = {
+        rmm.where("2 < x < 4"): rmm.Material.cubic(**SLAB),
+        rmm.where("x < 2 or x > 4"): rmm.Solid.isotropic(**ALUMINIUM),
     }
-    slab = rmm.Material.cubic(**moduli, **inertia, J_c=0.014, T_c=0.0004, density=1.485, loss=0.02)
-    materials = {rmm.where("2 < x < 4"): slab, rmm.where("x < 2 or x > 4"): rmm.Solid.isotropic(**ALUMINIUM)}
     conditions = [
-        rmm.Pressure("left", pressure),
+        rmm.Pressure("left", "1 + y"),
         rmm.Absorbing(["left", "right"]),
         rmm.Displacement(["bottom", "top"], uy=0),
     ]
-    problem, points = rmm.Problem(domain, materials, conditions), [(x, 0.3) for x in (0, 2, 3, 6)]
+    problem = rmm.Problem(domain, materials, conditions)
+    u = problem.response(omega=np.linspace(0, HIGHEST, count + 1)[1:]).u(PROBES)
+    return domain, {"dofs": problem.dofs, "values": [u.real.tolist(), u.imag.tolist()]}
 
-    def timed(frequency):
-        start = time.perf_counter()
-        return problem.response(frequency=frequency).u(points), time.perf_counter() - start
 
-    frequency = np.linspace(0.04, highest, count) / (2 * np.pi)
-    timed(frequency[:1])
-    swept, seconds = timed(frequency)
-    some = np.linspace(0, count - 1, separate).astype(int)
-    alone, each = zip(*(timed(frequency[[i]]) for i in some), strict=True)
-    apart = np.abs(np.concatenate(alone) - swept[some]).max() / np.abs(swept).max()
-    return domain, {"dofs": problem.dofs, "sweep": seconds, "single": np.median(each), "apart": apart}
+def modes(element, counts):
+    dim = len(counts)
+    if dim == 2:
+        domain = rmm.rectangle(size("cantilever", 2), cells=counts, cell_type="quadrilateral")
+    else:
+        domain = rmm.box(size("cantilever", 3), cells=counts, cell_type="tetrahedron")
+    clamp = rmm.Displacement("left", [0] * dim)
+    problem = rmm.Problem(domain, rmm.Material.cubic(**SLAB), [clamp], element=element)
+    return domain, {"dofs": problem.dofs, "values": problem.modes(MODES).omega.tolist()}
 
 
 if __name__ == "__main__":
     options = arguments()
-    domain, result = {"bands": bands, "response": response}[options.pop("study")](**options)
+    domain, result = {"bands": bands, "response": response, "modes": modes}[options.pop("study")](**options)
     result["bytes"] = domain.mesh.comm.allreduce(peak_bytes())
     if domain.mesh.comm.rank == 0:
         print(json.dumps(result))

@@ -30,26 +30,27 @@ def grid(family, counts, lengths):
     return points, corners[:, CELLS[family, dim]].reshape(-1, len(CELLS[family, dim][0]))
 
 
-def block_mesh(points, cells, problem):
-    """With a region for each material, the held facets as "wall", and the loaded ones as "end"."""
+def named_mesh(points, cells, regions, sides):
+    """`regions` has a mask of cells for each name. `sides` makes masks of facets from those of the faces."""
     dim, corners = points.shape[1], cells.shape[1]
     mesh = meshing.Mesh(dim=dim)
     mesh.AddPoints(np.pad(points, [(0, 0), (0, 3 - dim)]))
-    left = (points[cells, 0].mean(axis=1) < 1) | (problem != "interface")
-    for name, part in (("left", cells[left]), ("right", cells[~left]))[: len(MODULI[problem])]:
-        mesh.AddElements(dim=dim, index=mesh.AddRegion(name, dim=dim), data=part.astype(np.int32), base=0)
     facets = np.concatenate([cells[:, [(k + i) % corners for i in range(dim)]] for k in range(corners)])
-    low, high = ((np.abs(points - end) < 1e-9)[facets].all(axis=1) for end in (0, size(problem, dim)))
-    sides = (
-        {"wall": (low | high).any(axis=1)}
-        if problem == "interface"
-        else {"wall": low[:, 0], "end": high[:, 0]}
-    )
-    for name, some in sides.items():
-        mesh.AddElements(
-            dim=dim - 1, index=mesh.AddRegion(name, dim=dim - 1), data=facets[some].astype(np.int32), base=0
-        )
+    low, high = ((np.abs(points - end) < 1e-9)[facets].all(axis=1).T for end in (0, points.max(axis=0)))
+    for order, elements, masks in ((dim, cells, regions), (dim - 1, facets, sides(low, high))):
+        for name, some in masks.items():
+            index = mesh.AddRegion(name, dim=order)
+            mesh.AddElements(dim=order, index=index, data=elements[some].astype(np.int32), base=0)
     return ng.Mesh(mesh)
+
+
+def block_mesh(points, cells, problem):
+    """With a region for each material, the held facets as "wall", and the loaded ones as "end"."""
+    if problem != "interface":
+        return named_mesh(points, cells, {"all": ...}, lambda low, high: {"wall": low[0], "end": high[0]})
+    left = points[cells, 0].mean(axis=1) < 1
+    regions = {"left": left, "right": ~left}
+    return named_mesh(points, cells, regions, lambda low, high: {"wall": (low | high).any(axis=0)})
 
 
 def solve(element, counts, lengths, problem, mesh, direct=False):

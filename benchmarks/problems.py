@@ -19,6 +19,16 @@ ARMS = [((0.05, 0.35), (0.95, 0.65)), ((0.35, 0.05), (0.65, 0.95))]
 ALUMINIUM = {"lambda_": 51.08, "mu": 26.32, "density": 2.7}
 PATH = [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)]
 STEPS, BANDS = 40, 8
+# The spherical hole of a unit cube, and the corners of the default path of that cell.
+RADIUS, CUBIC_PATH = 0.4, [(0, 0, 0), (0.5, 0, 0), (0.5, 0.5, 0), (0.5, 0.5, 0.5), (0, 0, 0)]
+# A material like the cross, for waves. Two of its branches flatten above omega = 6.
+SLAB = {
+    **dict(zip(NAMES, (-1.3, 10.6, 0.63, 28.5, 13.2, 26.3, 1), strict=True)),
+    **{"mu_c": 0.4, "Lc": 0.3, "density": 1.485, "J_c": 0.014, "T_c": 0.0004, "loss": 0.02},
+    "J_micro": {"lambda": 0.04, "mu": 0.13, "mu_star": 0.01},
+    "T_e": {"lambda": -0.01, "mu": 0.03, "mu_star": 0.02},
+}
+BARRIER, PROBES, HIGHEST, MODES = (6, 1), [(0, 0.3), (2, 0.3), (3, 0.3), (6, 0.3)], 12, 20
 
 
 def size(problem, dim):
