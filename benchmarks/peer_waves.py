@@ -55,10 +55,14 @@ def response(counts, count):
     space = ng.FESpace(u + [ng.HCurl(mesh, dirichlet=held, **options) for held in ("", "rollers")])
     (a, b), (lambda_, mu, density) = states(space, 2), ALUMINIUM.values()
     (stored, kinetic), slab, plates = material(a, b), ng.dx("slab"), ng.dx("plates")
-    K = assembled(space, ((1 + 1j * SLAB["loss"]) * stored, slab), (cubic(a[1], b[1], lambda_, mu, mu), plates))
+    K = assembled(
+        space, ((1 + 1j * SLAB["loss"]) * stored, slab), (cubic(a[1], b[1], lambda_, mu, mu), plates)
+    )
     M = assembled(space, (kinetic, slab), (density * a[0] * b[0], plates))
     impedances = np.sqrt(density * np.array([lambda_ + 2 * mu, mu]))
-    dashpots = sum(float(z) * space.TrialFunction()[i] * space.TestFunction()[i] for i, z in enumerate(impedances))
+    dashpots = sum(
+        float(z) * space.TrialFunction()[i] * space.TestFunction()[i] for i, z in enumerate(impedances)
+    )
     # The zero gives C the pattern of the others.
     C = assembled(space, (dashpots, ng.ds("left|right")), (ng.Parameter(0) * a[0][0] * b[0][0], ng.dx))
     load = ng.LinearForm((1 + ng.y) * space.TestFunction()[0] * ng.ds("left")).Assemble().vec

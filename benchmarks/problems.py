@@ -24,7 +24,12 @@ RADIUS, CUBIC_PATH = 0.4, [(0, 0, 0), (0.5, 0, 0), (0.5, 0.5, 0), (0.5, 0.5, 0.5
 # A material like the cross, for waves. Two of its branches flatten above omega = 6.
 SLAB = {
     **dict(zip(NAMES, (-1.3, 10.6, 0.63, 28.5, 13.2, 26.3, 1), strict=True)),
-    **{"mu_c": 0.4, "Lc": 0.3, "density": 1.485, "J_c": 0.014, "T_c": 0.0004, "loss": 0.02},
+    "mu_c": 0.4,
+    "Lc": 0.3,
+    "density": 1.485,
+    "J_c": 0.014,
+    "T_c": 0.0004,
+    "loss": 0.02,
     "J_micro": {"lambda": 0.04, "mu": 0.13, "mu_star": 0.01},
     "T_e": {"lambda": -0.01, "mu": 0.03, "mu_star": 0.02},
 }

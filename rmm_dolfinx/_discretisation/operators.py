@@ -7,12 +7,14 @@ from petsc4py import PETSc
 
 import numpy as np
 
+from .._linalg.family import Family
 from .._linalg.memory import require_memory
-from .._linalg.sparse import products
+from .._linalg.sparse import diagonal, products, restricted
 from .._model.tensors import in_series, principal_moduli
-from .._support import Complex, InputError, Vector
-from .._support.parallel import total
-from .stiffness import anchor, on_free
+from .._support import Complex, Indices, InputError, Vector
+from .._support.parallel import anywhere, total
+from .assembly.blocked import Blocks
+from .stiffness import anchors, has_blocks, on_free
 from .system import System
 
 # The greatest μ Lc² / (c h²), with c an elastic modulus and h the cell size. Rounding then costs 1e-7.
@@ -45,7 +47,7 @@ def factors_of(terms: Operators | Excitation, omega: float) -> Complex:
 def operators(system: System, *, damped: bool = False) -> Operators:
     """The matrices on all dofs, before constraints. A kind of damping that the problem lacks has no term."""
     require_memory(system.spaces.comm, "The matrices", (2 + damped) * system.spaces.footprint("matrix"))
-    matrices = {name: system.matrix(name) for name in list(_COEFFICIENTS)[: 4 if damped else 2]}
+    matrices = {name: system.matrix(name) for name in _names(damped)}
     return {name: AffineTerm(each, _COEFFICIENTS[name]) for name, each in matrices.items() if each}
 
 
@@ -54,20 +56,82 @@ def excitation(system: System) -> Excitation:
     return {"constant": AffineTerm(system.load, lambda omega: 1)}
 
 
-def constrained(system: System, terms: Operators) -> tuple[dict[str, PETSc.Mat], int]:
-    """The matrices on the free dofs, and the number of constant skew P that have inertia and no stiffness.
+class Dynamics(NamedTuple):
+    """The operators of a part, as its solvers need them.
 
-    Those that have neither are anchored.
+    Attributes:
+        terms: Before constraints, on the `dofs`.
+        dofs: The places in a `Vector` of those that take part. P has dofs in solids too, which do not.
+        free: The matrices of the terms on the free dofs. A dof that is fixed beside a free one may stay, with
+            a stiffness of its own and nothing else.
+        unknowns: For each row of those, its place in a `Vector`.
+        heavy: The number of constant skew P that have inertia and no stiffness. Those that have neither are
+            anchored.
     """
-    free = {name: on_free(term.value, system.constraints) for name, term in terms.items()}
-    if not system.null_modes:
-        return free, 0
-    modes, mass = np.array(system.null_modes), terms["mass"].value
-    weights, axes = np.linalg.eigh(total(system.spaces.comm, products(mass, modes) @ modes.T))
+
+    terms: Operators
+    dofs: Indices
+    free: Family
+    unknowns: Indices
+    heavy: int
+
+
+def dynamics(system: System, *, forced: bool) -> Dynamics:
+    """Free vibrations have no damping, and are left with no `terms`."""
+    comm, constraints = system.spaces.comm, system.constraints
+    if has_blocks(system):
+        require_memory(comm, "The matrices", (2 + forced) / 3 * system.spaces.footprint("matrix"))
+        names, free, dofs = _in_blocks(system, forced)
+        kept = enumerate(names) if forced or system.null_modes else ()
+        terms = {name: AffineTerm(free.member(number), _COEFFICIENTS[name]) for number, name in kept}
+        free.decouple(~constraints.free[unknowns := dofs])
+    else:
+        terms, unknowns = operators(system, damped=forced), np.flatnonzero(constraints.free)
+        parts = [on_free(term.value, constraints) for term in terms.values()]
+        free = Family.of(comm, parts)
+        live = (diagonal(terms["stiffness"].value) + diagonal(terms["mass"].value) > 0) | constraints.free
+        if anywhere(comm, ~live) and (forced or system.null_modes):
+            parts += [term.value for term in terms.values()]
+            terms = {name: term._replace(value=restricted(term.value, live)) for name, term in terms.items()}
+        dofs = np.flatnonzero(live)
+        for each in parts:
+            each.destroy()
+    heavy = _anchored(system, terms["mass"].value, dofs, free, unknowns) if system.null_modes else 0
+    while terms and not forced:
+        terms.popitem()[1].value.destroy()
+    return Dynamics(terms, dofs, free, unknowns, heavy)
+
+
+def _in_blocks(system: System, damped: bool) -> tuple[list[str], Family, Indices]:
+    """The names of the terms, their matrices before constraints, and the places of the rows."""
+    spaces, width = system.spaces, system.spaces.components
+    exists = np.append(np.ones(spaces.slices[0].stop, dtype=bool), np.tile(~system.constraints.absent, width))
+    pattern = Blocks(system.forms, system.field, exists, "stored", upper=True)
+    sources = {name: system.energy_of(name) or system.matrix(name) for name in _names(damped)}
+    names = [name for name, source in sources.items() if source]
+    values = np.empty((len(names), len(pattern.columns), width, width))
+    family = Family(spaces.comm, pattern.starts, pattern.columns, values)
+    for number, source in enumerate(map(sources.get, names)):
+        if isinstance(source, tuple):
+            pattern.assemble(source[0], source[1], values[number])
+        else:
+            family.put(number, restricted(source, pattern.dofs))
+    return names, family, pattern.dofs
+
+
+def _anchored(system: System, mass: PETSc.Mat, dofs: Indices, free: Family, unknowns: Indices) -> int:
+    """Anchor the null modes that have no inertia, and count the others."""
+    comm, modes = system.spaces.comm, np.array(system.null_modes)
+    weights, axes = np.linalg.eigh(total(comm, products(mass, modes[:, dofs]) @ modes[:, dofs].T))
     scale = max(np.abs(part).max() for each in system.regions.moduli for part in (each.J_micro, each.J_c))
     light = weights <= 1e-10 * scale * system.spaces.domain.volume
-    anchor(free["stiffness"], list(axes.T[light] @ modes[:, system.constraints.free]))
-    return free, int(np.count_nonzero(~light))
+    loose = axes.T[light] @ (modes * system.constraints.free)[:, unknowns]
+    free.set_diagonal(0, free.diagonal(0) * (1 + anchors(comm, list(loose), len(unknowns))))
+    return int(np.count_nonzero(~light))
+
+
+def _names(damped: bool) -> list[str]:
+    return list(_COEFFICIENTS)[: None if damped else 2]
 
 
 def small_eigenvalue(system: System) -> float:

@@ -1,11 +1,12 @@
 """Matrices on the free dofs, with their null modes anchored."""
 
+from mpi4py import MPI
 from petsc4py import PETSc
 
 import numpy as np
 
 from .._linalg.sparse import add_diagonal, decouple, diagonal, galerkin, restricted
-from .._support import Vector
+from .._support import Mask, Vector
 from .assembly.blocked import Ordered, blocked_matrix
 from .constraints.combined import Constraints
 from .system import System
@@ -18,6 +19,11 @@ def on_free(matrix: PETSc.Mat, constraints: Constraints) -> PETSc.Mat:
     )
 
 
+def has_blocks(system: System) -> bool:
+    """Whether the matrices on the free dofs can be assembled in blocks."""
+    return bool(system.constraints.simple and system.spaces.row and not system.regions.lattice.any())
+
+
 def stiffness_matrix(system: System, *, compact: bool) -> Ordered:
     """The stiffness on the free dofs, made definite on the null modes.
 
@@ -25,7 +31,7 @@ def stiffness_matrix(system: System, *, compact: bool) -> Ordered:
     the memory. A dof that is fixed beside a free one then stays, with its diagonal alone.
     """
     constraints, free = system.constraints, system.constraints.free
-    if compact and constraints.simple and system.spaces.row and not system.regions.lattice.any():
+    if compact and has_blocks(system):
         matrix, dofs, sizes = blocked_matrix(system.forms, system.field, free, upper=True)
         decouple(matrix, ~free[dofs])
     else:
@@ -33,19 +39,19 @@ def stiffness_matrix(system: System, *, compact: bool) -> Ordered:
         assert whole
         matrix, dofs, sizes = on_free(whole, constraints), np.flatnonzero(free), diagonal(whole)
         whole.destroy()
-    anchor(matrix, [(mode * free)[dofs] for mode in system.null_modes])
+    modes = [(mode * free)[dofs] for mode in system.null_modes]
+    add_diagonal(matrix, diagonal(matrix) * anchors(system.spaces.comm, modes, len(dofs)))
     return Ordered(matrix, dofs, np.where(sizes > 0, sizes, 1.0))
 
 
-def anchor(matrix: PETSc.Mat, null_modes: list[Vector]) -> None:
-    """Put a spring on one dof for each null mode. It stops the mode, and balanced loads do not load it."""
-    comm, anchors = matrix.comm.tompi4py(), np.zeros(matrix.getLocalSize()[0])
-    modes = np.array(null_modes)
+def anchors(comm: MPI.Comm, null_modes: list[Vector], size: int) -> Mask:
+    """One dof for each null mode. A spring there stops the mode, and balanced loads do not load it."""
+    modes, chosen = np.array(null_modes), np.zeros(size, dtype=bool)
     while len(modes):
         sizes = np.abs(modes[0])
         rank = int(np.argmax(comm.allgather(sizes.max(initial=0))))
         if mine := rank == comm.rank:
-            anchors[sizes.argmax()] = 1
+            chosen[sizes.argmax()] = True
         there = comm.bcast(modes[:, sizes.argmax()] if mine else None, root=rank)
         modes = modes[1:] - np.outer(there[1:] / there[0], modes[0])
-    add_diagonal(matrix, diagonal(matrix) * anchors)
+    return chosen

@@ -12,6 +12,7 @@ from .._mesh.domain import Domain
 from .._mesh.parts import connected_parts
 from .._model.conditions.kinds import BodyMoment
 from .._model.conditions.statement import Conditions, of_kind
+from .._model.materials.parameters import Energy
 from .._support import Array, InputError, Vector
 from .._support.parallel import anywhere, total
 from .assembly.absorbing import absorbing_matrix
@@ -165,9 +166,14 @@ class System:
         """The "stiffness", "mass", "loss" or "absorbing" faces on all dofs. None for a damping it lacks."""
         if name == "absorbing":
             return absorbing_matrix(self.spaces, self.conditions, self.regions)
-        if name == "loss" and not self.field.columns.loss.any():
+        energy = self.energy_of(name)
+        return whole_matrix(self.forms, *energy) if energy else None
+
+    def energy_of(self, name: str) -> tuple[MaterialField, Energy] | None:
+        """The moduli and the energy that a matrix comes from, if it is an integral over the cells."""
+        if name == "absorbing" or (name == "loss" and not self.field.columns.loss.any()):
             return None
-        return whole_matrix(self.forms, self._field_of(name), "kinetic" if name == "mass" else "stored")
+        return self._field_of(name), "kinetic" if name == "mass" else "stored"
 
     def displacements(self, x: NDArray) -> tuple[Array, NDArray]:
         """This rank's share of some points that cover the body, and u there. Collective."""

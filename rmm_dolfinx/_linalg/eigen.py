@@ -1,7 +1,8 @@
-"""Eigenpairs of a stiffness and a mass by SLEPc, with a count that shows that none is missing."""
+"""Eigenpairs of a stiffness and a mass, with a count that shows that none is missing."""
 
 import math
 from contextlib import suppress
+from functools import partial
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -12,13 +13,20 @@ from .._support import Array, InputError, SolverError, log
 from .._support.parallel import total
 from .._support.stack import require_slepc
 from .factor import Factor, Singular
+from .family import Family
 from .krylov import unwrapped
+from .lanczos import dominant_pairs
 from .memory import require_memory
-from .sparse import combination, diagonal, entries, products, wrap
+from .sparse import combination, diagonal, products, wrap
 
 # Eigenvalues within this fraction of each other count as one repeated value.
 _EQUAL = 1e-6
 _MOST_RESTARTS, _MOST_DENSE = 300, 6000
+# By dimension, the vectors of a step of Lanczos: no fewer than a body has rigid motions.
+_BLOCK = {2: 4, 3: 6}
+# The residual of the inverted problem, which leaves its square in λ. Then the true one, scaled by the
+# diagonal, and what rounding may add to that.
+_TOLERANCE, _RESIDUAL, _NOISE = 1e-7, 1e-8, 100 * math.ulp(1.0)
 # Frequencies this far above those of the single dofs are the rounding of a singular mass.
 _FARTHEST = 1e4
 
@@ -41,17 +49,30 @@ class Pencil:
     def __init__(
         self, stiffness: PETSc.Mat, mass: PETSc.Mat, dim: int, small: float, finite: int | None = None
     ) -> None:
-        self._stiffness, self._mass, self._dim, self._small = stiffness, mass, dim, small
+        self._stiffness, self.mass, self._dim, self._small = stiffness, mass, dim, small
         self._comm, self._finite = stiffness.comm.tompi4py(), finite or stiffness.size[0]
+        self._family: Family | None = None
+
+    @classmethod
+    def of(cls, family: Family, dim: int, small: float, finite: int) -> "Pencil":
+        """From the family of K and M, whose sums take less time."""
+        pencil = cls(family.matrix(family.values[0]), family.member(1), dim, small, finite)
+        pencil._family = family
+        return pencil
 
     def below(self, value: float) -> int:
         """The number of eigenvalues below a value, by Sylvester's law of inertia."""
-        return self.factor(value).negative if value > 0 else 0
+        if value <= 0:
+            return 0
+        factor = self.factor(value, solves=False)
+        negative = factor.negative
+        factor.destroy()
+        return negative
 
     def modes(self, count: int, near: float = 0.0, *, sure: bool = True) -> tuple[Array, Array]:
         """The rising λ whose roots are nearest to `near`, and their vectors as rows, orthonormal in M.
 
-        To be `sure` that none is missing takes a second factorisation, and twice the memory.
+        To be `sure` that none is missing takes a second factorisation.
         """
         if 3 * count + 40 > self._finite:
             return nearest(*self._all(count), count, near)
@@ -72,7 +93,7 @@ class Pencil:
 
     def _within_reach(self, near: float) -> float:
         """A target far above all λ has the same nearest ones as one just above, which tells them apart."""
-        stiffness, mass = diagonal(self._stiffness), diagonal(self._mass)
+        stiffness, mass = diagonal(self._stiffness), diagonal(self.mass)
         sums = total(self._comm, [(stiffness[mass > 0] / mass[mass > 0]).sum(), (mass > 0).sum()])
         if near <= math.sqrt(level := sums[0] / sums[1]):
             return near
@@ -84,20 +105,27 @@ class Pencil:
         return min(near, math.sqrt(level))
 
     def _around(self, shift: float, count: int, near: float, *, sure: bool) -> tuple[Array, Array] | None:
-        factor, symmetric = self.factor(shift), True
-        values, vectors, wanted = np.zeros(0), np.zeros((0, self._mass.getLocalSize()[0])), count + 2
+        factor, symmetric = None, True
+        values, vectors = np.zeros(0), np.zeros((0, self.mass.getLocalSize()[0]))
+        # The values nearest to a shift need not be those whose roots are nearest to the target.
+        wanted = count + 2 * bool(near)
         for _ in range(count + 5):
-            # Where the null space of M creeps into its vectors, SLEPc's Lanczos breaks down, or takes for
-            # converged what is not. Its solver for unsymmetric problems sees that space.
+            # Where the null space of M creeps into its vectors, Lanczos breaks down, or takes for converged
+            # what is not. SLEPc's solver for unsymmetric problems sees that space.
+            factor, solver = factor or self.factor(shift), self._lanczos if symmetric else self._arnoldi
             try:
-                claimed, new = self._lanczos(factor, min(wanted, count + 2), vectors, symmetric=symmetric)
+                claimed, new = solver(factor, min(wanted, count + 2), vectors)
             except SolverError:
                 if not symmetric:
                     raise
                 symmetric = False
                 continue
-            # One more step removes what the mass does not see.
-            pairs = self._ritz(np.concatenate([vectors, factor.solve_many(products(self._mass, new))]))
+            new = np.concatenate([vectors, new]) if len(vectors) else new
+            if not (symmetric and (pairs := self._if_settled(new, shift + claimed))):
+                # One more step removes what the mass does not see.
+                new[len(values) :] = factor.solve_many(products(self.mass, new[len(values) :]))
+                pairs = ritz(self._comm, new, products(self._stiffness, new), products(self.mass, new))
+            del new
             if symmetric and not self._confirms(pairs, np.append(values, shift + claimed), shift):
                 symmetric = False
                 continue
@@ -118,15 +146,21 @@ class Pencil:
                 int(np.count_nonzero((values < high + margin) & ((values > low - margin) | (low == 0))))
                 for margin in (-noise, noise)
             )
+            factor.destroy()
+            factor = None
             if (counted := self.below(high) - self.below(low)) <= perhaps:
                 return chosen if counted >= surely else None
             wanted = counted - perhaps
             log.info(f"{wanted} modes are still missing")
         return None
 
-    def factor(self, shift: float) -> Factor:
+    def factor(self, shift: float, *, solves: bool = True) -> Factor:
         """That of K − shift M."""
-        return Factor(combination((1, self._stiffness), (-shift, self._mass)), self._dim, definite=shift < 0)
+        if family := self._family:
+            matrix = family.matrix(family.sum(np.array([1, -shift])))
+        else:
+            matrix = combination((1, self._stiffness), (-shift, self.mass))
+        return Factor(matrix, self._dim, definite=shift < 0, solves=solves)
 
     def _confirms(self, pairs: tuple[Array, Array], claimed: Array, shift: float) -> bool:
         """Whether each of some Ritz values is one of the claimed eigenvalues."""
@@ -134,21 +168,30 @@ class Pencil:
         misses = np.abs(values[:, None] - claimed).min(axis=1, initial=np.inf)
         return bool((misses <= _EQUAL * (abs(values) + abs(shift)) + 10 * self.noise(vectors)).all())
 
-    def _lanczos(self, factor: Factor, count: int, known: Array, *, symmetric: bool) -> tuple[Array, Array]:
+    def _lanczos(self, factor: Factor, count: int, known: Array) -> tuple[Array, Array]:
         """Some λ near the factor's shift, less that shift, and vectors that span their eigenvectors.
 
         The known eigenvectors are left out.
         """
+        block, mass = _BLOCK[self._dim], partial(products, self.mass)
+        room = min(2 * count + 7 * block, self._finite - len(known) - 1)
+        inverses, vectors = dominant_pairs(
+            self._comm, factor.solve_many, mass, count, known, block, room, _TOLERANCE
+        )
+        return 1 / inverses, vectors
+
+    def _arnoldi(self, factor: Factor, count: int, known: Array) -> tuple[Array, Array]:
+        """The same by SLEPc, which here assumes no symmetry."""
         SLEPc = require_slepc()
 
         shifted = factor.ksp.getOperators()[0]
         # SLEPc's tests of breakdown suit a mass whose entries are about 1.
-        scale = self._finite / self._comm.allreduce(diagonal(self._mass).sum())
-        mass = combination((scale, self._mass))
+        scale = self._finite / self._comm.allreduce(diagonal(self.mass).sum())
+        mass = combination((scale, self.mass))
         eps = SLEPc.EPS().create(shifted.comm)
         try:
             eps.setOperators(shifted, mass)
-            eps.setProblemType(SLEPc.EPS.ProblemType.GHEP if symmetric else SLEPc.EPS.ProblemType.GNHEP)
+            eps.setProblemType(SLEPc.EPS.ProblemType.GNHEP)
             eps.getST().setType(SLEPc.ST.Type.SINVERT)
             eps.getST().setKSP(factor.ksp)
             eps.setTarget(0.0)
@@ -176,25 +219,35 @@ class Pencil:
                 eps.destroy()
         return values, found
 
-    def _ritz(self, vectors: Array) -> tuple[Array, Array]:
-        """The best eigenpairs in the span of some vectors."""
-        return ritz(self._comm, vectors, products(self._stiffness, vectors), products(self._mass, vectors))
+    def _if_settled(self, vectors: Array, claimed: Array) -> tuple[Array, Array] | None:
+        """The best eigenpairs in the span of some vectors, if the last ones have a small true residual."""
+        forces, inertias = products(self._stiffness, vectors), products(self.mass, vectors)
+        stiffness, mass, sums = diagonal(self._stiffness), diagonal(self.mass), []
+        for n, value in enumerate(claimed, -len(claimed)):
+            sizes = stiffness + (abs(value) + self._small) * mass
+            sizes[sizes <= 0] = np.inf
+            sums.append([(forces[n] - value * inertias[n]) ** 2 @ (1 / sizes), vectors[n] ** 2 @ stiffness])
+        errors, roundings = np.sqrt(total(self._comm, sums)).T
+        if (errors <= _RESIDUAL * np.sqrt(np.abs(claimed) + self._small) + _NOISE * roundings).all():
+            return ritz(self._comm, vectors, forces, inertias)
+        return None
 
     def _all(self, count: int) -> tuple[Array, Array]:
         """All finite eigenpairs, from dense matrices. A Krylov space needs far more dofs than modes."""
         from scipy.linalg import eigh
 
-        size = self._mass.size[0]
+        size = self.mass.size[0]
         if size > _MOST_DENSE:
             raise InputError(
                 f"{count} modes are too many for this mesh: ask for {(self._finite - 40) // 3} at most."
             )
         require_memory(self._comm, "The dense eigenproblem", 40.0 * size**2 * self._comm.size)
-        first, last = self._mass.getOwnershipRange()
+        first, last = self.mass.getOwnershipRange()
         stiffness, mass = np.zeros((2, size, size))
-        for dense, matrix in ((stiffness, self._stiffness), (mass, self._mass)):
-            rows, columns, values = entries(matrix)
-            dense[rows + first, columns] = values
+        for dense, matrix in ((stiffness, self._stiffness), (mass, self.mass)):
+            for start in range(0, size, 256):
+                units = np.eye(min(256, size - start), last - first, start - first)
+                dense[start : start + 256, first:last] = products(matrix, units)
             dense[:] = total(self._comm, dense)
         inverses, vectors = self._comm.bcast(
             eigh(mass, stiffness + 100 * self._small * mass) if self._comm.rank == 0 else None

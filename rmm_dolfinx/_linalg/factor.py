@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import SolverError, Vector, log
+from .._support.parallel import anywhere
 from .krylov import Krylov, Options, UserOptions
 from .memory import address_space, available_memory, too_large
 
@@ -39,10 +40,17 @@ class Factor:
         dim: The dimension of the mesh, which decides the ordering.
         options: PETSc options that replace ours.
         definite: Whether the matrix is known to be positive definite.
+        solves: Whether the factor is kept. Otherwise it serves only to count the negative eigenvalues.
     """
 
     def __init__(
-        self, matrix: PETSc.Mat, dim: int, options: UserOptions | None = None, *, definite: bool = True
+        self,
+        matrix: PETSc.Mat,
+        dim: int,
+        options: UserOptions | None = None,
+        *,
+        definite: bool = True,
+        solves: bool = True,
     ) -> None:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
         matrix.setOption(PETSc.Mat.Option.SPD, definite)
@@ -55,6 +63,7 @@ class Factor:
             chosen |= (
                 {"mat_mumps_icntl_6": 0, "mat_mumps_icntl_8": 0} if definite else {"mat_mumps_icntl_13": 1}
             )
+            chosen |= {} if solves else {"mat_mumps_icntl_31": 1}
             memory = available_memory(self._comm)
             if _MOST_BYTES_PER_ENTRY * matrix.getInfo()["nz_used"] > memory:
                 chosen |= self._limit(matrix, chosen | given, memory)
@@ -78,7 +87,13 @@ class Factor:
         """Factorise the matrix again with its new values, in the same order. Returns whether that worked."""
         self.ksp.setOperators(self.ksp.getOperators()[0])
         self._krylov.set_up()
-        return not self.ksp.pc.getFailedReason()
+        return not anywhere(self._comm, self.ksp.pc.getFailedReason())
+
+    def destroy(self) -> None:
+        """Free the factor and its matrix now, and not when all ranks next collect their garbage."""
+        matrix = self.ksp.getOperators()[0]
+        self.ksp.destroy()
+        matrix.destroy()
 
     def solve(self, right: Vector) -> Vector:
         return self._krylov.solve(right)

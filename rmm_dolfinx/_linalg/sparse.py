@@ -38,9 +38,15 @@ def placed(matrix: PETSc.Mat, right: Vector, left: Vector) -> Iterator[tuple[PET
             vector.resetArray()
 
 
-def product(matrix: PETSc.Mat, x: Vector, *, transposed: bool = False) -> Vector:
+def is_triangle(matrix: PETSc.Mat) -> bool:
+    """Whether a symmetric matrix holds its upper triangle alone."""
+    return str(matrix.getType()).endswith("sbaij")
+
+
+def product(matrix: PETSc.Mat, x: Vector, *, transposed: bool = False, out: Vector | None = None) -> Vector:
     """The matrix, or its transpose, times `x`."""
-    x, result = np.ascontiguousarray(x, dtype=np.float64), np.empty(matrix.getLocalSize()[transposed])
+    x = np.ascontiguousarray(x, dtype=np.float64)
+    result = np.empty(matrix.getLocalSize()[transposed]) if out is None else out
     if transposed:
         with placed(matrix, result, x) as (right, left):
             matrix.multTranspose(left, right)
@@ -56,9 +62,11 @@ def products(matrix: PETSc.Mat, rows: NDArray, *, transposed: bool = False) -> N
     parts = np.concatenate([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
     # PETSc's product with a block crashes on a rank that has no rows or no columns.
     shares = np.diff([matrix.getOwnershipRanges(), matrix.getOwnershipRangesColumn()])
-    if len(parts) < _BLOCK or not shares.all():
-        images = [product(matrix, x, transposed=transposed) for x in parts]
-        return _joined(found, np.reshape(images, (len(parts), found.shape[1])))
+    if len(parts) < _BLOCK or not shares.all() or is_triangle(matrix):
+        images = np.empty((len(parts), found.shape[1])) if parts is not rows else found
+        for x, image in zip(parts, images, strict=True):
+            product(matrix, x, transposed=transposed, out=image)
+        return found if images is found else _joined(found, images)
     columns = np.ascontiguousarray(parts, dtype=np.float64).T
     with ExitStack() as stack:
         sizes = (len(columns), matrix.size[not transposed]), (None, len(parts))

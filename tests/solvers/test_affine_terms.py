@@ -18,7 +18,7 @@ def test_a_further_operator_and_a_complex_load(viscosity, monkeypatch):
     def with_rate(system):
         return excitation(system) | {"rate": AffineTerm(system.load, lambda omega: 2j * omega)}
 
-    monkeypatch.setattr(harmonic, "operators", with_viscosity)
+    monkeypatch.setattr("rmm_dolfinx._discretisation.operators.operators", with_viscosity)
     monkeypatch.setattr(harmonic, "excitation", with_rate)
     bar = rmm.Solid.isotropic(E=1, nu=0, density=1)
     conditions = [rmm.Displacement("left", (0, 0)), rmm.Traction("right", (1, 0))]

@@ -180,9 +180,9 @@ def test_vectors_that_lanczos_wrongly_takes_for_converged_are_found_anew(monkeyp
     problem = rmm.Problem(grid("Q2NQ2", SIZE[:2], (4, 3)), inert(), CLAMPED)
     dense, lanczos = problem.modes(50).omega, Pencil._lanczos
 
-    def spoilt(*arguments, symmetric):
-        values, vectors = lanczos(*arguments, symmetric=symmetric)
-        return values, vectors * (1 + 0.3 * symmetric * np.sin(np.arange(vectors.shape[1])))
+    def spoilt(*arguments):
+        values, vectors = lanczos(*arguments)
+        return values, vectors * (1 + 0.3 * np.sin(np.arange(vectors.shape[1])))
 
     monkeypatch.setattr(Pencil, "_lanczos", spoilt)
     assert_close(problem.modes(3).omega, dense[:3], 1e-9)

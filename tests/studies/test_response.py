@@ -99,7 +99,9 @@ def test_a_sweep_agrees_with_separate_solves(loss, room, monkeypatch):
     single = [problem.response(omega=each).u(inside(2))[0] for each in omega[3::21]]
     assert_close(sweep.u(inside(2))[3::21], single, 1e-7)
     assert_close(sweep.wave(omega=omega[-21]).at(inside(2)).u, single[-1], 1e-7)
-    assert sweep.solver["factorisations"] < len(omega) / 3 or room < 320
+    assert sweep.solver["factorisations"] < len(omega)
+    # Below the crowded modes of the flat branches, a few factorisations serve all frequencies.
+    assert problem.response(omega=omega / 3).solver["factorisations"] < len(omega) / 10
 
 
 def test_a_free_body_is_accelerated_by_its_load():

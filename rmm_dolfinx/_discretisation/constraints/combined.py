@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx.fem import FunctionSpace
 
 from ..._linalg.sparse import block_matrix, product, selection
-from ..._support import Array, Local, Mask, Vector
+from ..._support import Array, Indices, Local, Mask, Vector
 from ..._support.parallel import anywhere
 from ..facets import facets_of
 from ..spaces import Spaces
@@ -80,10 +80,10 @@ class Constraints:
         """Whether each dof is either free or prescribed outright."""
         return self.u.simple and (self.P is None or self.P.simple) and not self.follows_u
 
-    def spread(self, values: Vector) -> Vector:
-        """`expand`, from the values of the free dofs alone."""
+    def spread(self, values: Vector, places: Indices) -> Vector:
+        """`expand`, from the values at some places, which hold the free dofs."""
         y = np.zeros(len(self.free))
-        y[self.free] = values
+        y[places] = values
         return self.expand(y)
 
     def relations(self, space: FunctionSpace) -> list[Relations]:

@@ -1,34 +1,30 @@
 """The harmonic response at many frequencies: a reduced basis that checks its true residual.
 
-The frequencies are taken in rising order. A factorisation at a frequency nearby turns each residual into the
-next vectors of the basis, which all frequencies share. PETSc is real, so a complex matrix A + iB is
-factorised as the symmetric [[A, −B], [−B, −A]].
+The frequencies are taken in rounds, from the lowest. In each, a factorisation in the middle of a group of
+frequencies turns their residuals into further vectors of the basis. The groups are as wide as has just paid,
+and where natural frequencies crowd, each frequency has a factorisation of its own.
 """
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._discretisation.operators import (
-    AffineTerm,
-    constrained,
-    excitation,
-    factors_of,
-    operators,
-)
+from ..._discretisation.operators import dynamics, excitation, factors_of
 from ..._discretisation.system import System
-from ..._linalg.factor import Factor, Singular
 from ..._linalg.memory import available_memory, collect_garbage
 from ..._linalg.reduced_basis import Basis, orthonormal
-from ..._linalg.sparse import block_matrix, combination, diagonal, products, restricted
+from ..._linalg.resolvents import Resolvents
+from ..._linalg.sparse import diagonal, products
 from ..._model.waves.frequencies import in_words
 from ..._support import Array, Complex, InputError, SolverError, log, phase
-from ..._support.parallel import anywhere, total
-from .plain_sweep import pays, plain_solutions
+from ..._support.parallel import shared_errors, total
+from .schedule import Group, Schedule
+from .solutions import Solutions
 
 # The true residual, scaled by the diagonal, relative to the energy norm of the response.
 _RESIDUAL = 1e-9
@@ -38,9 +34,10 @@ _RESONANCE = 1e-8
 # The matrices serve while the bound on their rounding is below this share of the energy. Beyond it, a
 # response is corrected until it changes by less than the second share.
 _BLURRED, _SETTLED = 1e-3, 1e-5
-_MOST_VECTORS = 320
-# A new factorisation is due after so many steps for one frequency.
-_PATIENCE, _MOST_STEPS = 5, 40
+# Steps cost more in a larger basis. It starts anew beyond this many vectors for each step that a
+# factorisation is worth.
+_VECTORS_PER_STEP, _MOST_VECTORS = 12, 320
+_MOST_STEPS, _KEPT = 40, 8
 
 
 @dataclass(frozen=True)
@@ -48,158 +45,171 @@ class Amplitudes:
     """The solution at one frequency.
 
     Attributes:
-        basis: The vectors that it is made of.
-        coefficients: Of the first of those.
+        number: That of the frequency.
         x: The dofs.
         imbalance: The internal and inertial forces less the loads. What remains of it are the reactions.
         power: The mean power that is "supplied", and that each operator takes, by its name.
         residual: The true residual.
     """
 
-    basis: Basis
-    coefficients: Complex
+    number: int
     x: Complex
     imbalance: Complex
     power: dict[str, float]
     residual: float
 
 
+class _Residual(NamedTuple):
+    forces: Complex
+    excess: float
+
+
 class Harmonic:
-    """Solves Σ θᵢ(ω) Aᵢ x = Σ gⱼ(ω) fⱼ.
+    """Solves Σ θᵢ(ω) Aᵢ x = Σ gⱼ(ω) fⱼ at some rising angular frequencies.
 
     Attributes:
         seconds: The time spent, by phase.
         factorisations: How many were made.
         steps: How many residuals were turned into vectors.
+        solutions: All of them, once `solve` has ended.
     """
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, rising: Array) -> None:
         self._system, self._constraints, self._comm = system, system.constraints, system.spaces.comm
         self.seconds: dict[str, float] = {}
         self.factorisations = self.steps = 0
         with phase("assembly", self.seconds):
-            self._operators, self._excitation = operators(system, damped=True), excitation(system)
-            self._free = list(constrained(system, self._operators)[0].values())
-        self._stiffness, self._mass = map(list(self._operators).index, ("stiffness", "mass"))
-        self._loads = np.array([term.value for term in self._excitation.values()])
-        self._diagonals = [diagonal(self._operators[name].value) for name in ("stiffness", "mass")]
-        # P has dofs in solids too, which take no part. The basis and the products do without them.
-        self._live = (self._diagonals[0] + self._diagonals[1] > 0) | self._constraints.free
-        if anywhere(self._comm, ~self._live):
-            for name, (matrix, coefficient) in self._operators.items():
-                self._operators[name] = AffineTerm(restricted(matrix, self._live), coefficient)
-        self._diagonals = [each[self._live] for each in self._diagonals]
-        self._products = {name: partial(products, term.value) for name, term in self._operators.items()}
-        self._is_careful = False
-        self._factor: Factor | None = None
-        self._at, self._doubled = 0.0, False
-
-    def solve(self, rising: Sequence[float]) -> Iterator[Amplitudes]:
-        """The solution for each of these angular frequencies."""
-        self._weights = self._sizes(rising[-1])
-        room = available_memory(self._comm) / (24 * self._comm.allreduce(len(self._live)))
-        most = int(np.clip(room, 2 * _MOST_STEPS, _MOST_VECTORS))
-        self._start()
-        plain = self._plain(rising)
-        for number, omega in enumerate(rising):
-            if plain or len(self._basis) > most:
-                self._start()
-            if plain:
-                with phase("factorisation", self.seconds, announce=False):
-                    x, self.factorisations = next(plain), self.factorisations + 1
-                self._add([x.real, x.imag])
-            if number % max(1, len(rising) // 10) == 0:
-                log.info(f"frequency {number + 1} of {len(rising)}: {in_words(omega)}")
-            with phase("solution", self.seconds, announce=False):
-                found = self._converged(omega, rising[number:])
-            yield found
-
-    def _plain(self, rising: Sequence[float]) -> Iterator[Complex] | None:
-        """The free dofs of each solution by a factorisation of its own, if that pays for a lattice."""
-        constraints, dim = self._constraints, self._system.spaces.dim
-        if not self._system.regions.lattice.any():
-            return None
+            self._operators, self._live, family, self._unknowns, _ = dynamics(system, forced=True)
+            self._excitation, self._omega = excitation(system), rising.tolist()
+        self._factors = np.array([factors_of(self._operators, omega) for omega in self._omega])
         with phase("factorisation", self.seconds, announce=False):
-            if not pays(self._free[self._stiffness], self._free[self._mass], rising, dim):
-                return None
-        lifted = [self.on_all_dofs(-apply(self._basis.vectors)[0]) for apply in self._products.values()]
-        loads = np.array([constraints.reduce(each)[constraints.free] for each in (*lifted, *self._loads)])
-        factors, shares = (
-            np.array([factors_of(terms, omega) for omega in rising])
-            for terms in (self._operators, self._excitation)
-        )
+            is_complex = bool(self._factors.imag.any())
+            self._resolvents = Resolvents(family, system.spaces.dim, is_complex, len(rising))
+        self._stiffness, self._mass = map(list(self._operators).index, ("stiffness", "mass"))
+        self._loads = np.array([term.value[self._live] for term in self._excitation.values()])
+        self._diagonals = [diagonal(self._operators[name].value) for name in ("stiffness", "mass")]
+        self._products = {name: partial(products, term.value) for name, term in self._operators.items()}
+        self._weights, self._is_careful = self._sizes(self._omega[-1]), False
+        self.solutions = Solutions(len(rising), self._live, len(self._constraints.free))
+        self._start()
+
+    def solve(self) -> Iterator[Amplitudes]:
+        """The solution for each frequency, in no fixed order."""
+        count, resolvents, done = len(self._omega), self._resolvents, 0
+        room = available_memory(self._comm) / (24 * self._comm.allreduce(len(self._live)))
+        most = min(_VECTORS_PER_STEP * resolvents.cost, max(room, 2 * _MOST_STEPS), _MOST_VECTORS)
+        schedule = Schedule(count, resolvents.slots, resolvents.cost)
+        while groups := schedule.next_round():
+            if len(self._basis) > (most if schedule.stride > 1 else 3 * _KEPT):
+                self._compress()
+            self._factorise([group.centre for group in groups])
+            for found in self._round(groups):
+                if done % max(1, count // 10) == 0:
+                    log.info(f"frequency {done + 1} of {count}: {in_words(self._omega[found.number])}")
+                done += 1
+                yield found
+        del self._resolvents, resolvents
+        self.solutions.keep(self._basis)
         collect_garbage(self._system.spaces.mesh.comm)
-        return plain_solutions(self._free, factors, loads, np.hstack([factors, shares]), dim)
+
+    def solved(self) -> Solutions:
+        """The solutions alone."""
+        for _ in self.solve():
+            pass
+        return self.solutions
+
+    def _round(self, groups: Sequence[Group]) -> Iterator[Amplitudes]:
+        """Each group goes on until a frequency needs a step, and then all take theirs together."""
+        before: dict[int, Complex] = {}
+        while active := {slot: group for slot, group in enumerate(groups) if group.waiting}:
+            rights: dict[int, Complex] = {}
+            while checking := {s: group for s, group in active.items() if group.waiting and s not in rights}:
+                with phase("solution", self.seconds, announce=False):
+                    found = self._checked(list(checking.values()), before)
+                for (slot, group), each in zip(checking.items(), found, strict=False):
+                    if isinstance(each, Amplitudes):
+                        group.finish()
+                        yield each
+                    elif group.goes_on(each.excess):
+                        rights[slot] = each.forces
+            if rights:
+                with phase("solution", self.seconds, announce=False):
+                    self._extend(rights)
 
     def _start(self) -> None:
         """A new basis, whose first vector has the prescribed values."""
-        self._basis = Basis(self._comm, int(self._live.sum()), list(self._products.values()))
+        self._basis = Basis(self._comm, len(self._live), list(self._products.values()))
         self._append(self._constraints.lift()[None, self._live])
 
     def _append(self, new: Array) -> None:
-        self._projected_loads = self._basis.append(new, self._loads[:, self._live])
+        self._projected_loads: Array = self._basis.append(new, self._loads)
 
-    def on_all_dofs(self, vectors: NDArray) -> NDArray:
-        """Vectors of the basis, with zeros for the dofs that take no part."""
-        whole = np.zeros((*vectors.shape[:-1], len(self._live)), dtype=vectors.dtype)
-        whole[..., self._live] = vectors
-        return whole
+    def _compress(self) -> None:
+        """Go on with the first vector, and the solutions at the highest frequencies so far."""
+        basis, last = self._basis, self.solutions.keep(self._basis)[-_KEPT:, 1:]
+        _, sizes, axes = np.linalg.svd(np.vstack([last.real, last.imag]), full_matrices=False)
+        axes = self._comm.bcast(axes[sizes > 1e-13 * sizes.max(initial=0)])
+        combinations = np.vstack([np.eye(1, len(basis)), np.pad(axes, [(0, 0), (1, 0)])])
+        basis.change(combinations)
+        self._projected_loads = self._projected_loads @ combinations.T
 
-    def _converged(self, omega: float, ahead: Sequence[float]) -> Amplitudes:
-        factors, sizes = factors_of(self._operators, omega), self._sizes(omega)
-        load, since, before = factors_of(self._excitation, omega) @ self._loads, 0, None
-        for _ in range(_MOST_STEPS):
-            coefficients, sensitivity = self._reduced(omega)
-            x = self._basis.combine(coefficients)
+    def _checked(self, groups: Sequence[Group], before: dict[int, Complex]) -> list[Amplitudes | _Residual]:
+        """For the next frequency of each group, its solution or else its residual. Nothing on a new start."""
+        numbers = [group.waiting[0] for group in groups]
+        coefficients, sensitivities = zip(*self._reduced(numbers), strict=True)
+        rows, found = np.array(coefficients), list[Amplitudes | _Residual]()
+        for n, x in enumerate(self._basis.combine(rows if rows.imag.any() else rows.real)):
+            number, sensitivity, expand = numbers[n], sensitivities[n], self.solutions.on_all_dofs
+            factors, sizes = self._factors[number], self._sizes(omega := self._omega[number])
+            load = factors_of(self._excitation, omega) @ self._loads
             forces = np.concatenate([apply(x[None]) for apply in self._products.values()])
-            imbalance = self.on_all_dofs(factors @ forces) - load
-            right = -(
-                self._constraints.reduce(imbalance.real) + 1j * self._constraints.reduce(imbalance.imag)
-            )
-            local = [np.abs(right[self._live]) ** 2 @ (1 / sizes), np.abs(x) ** 2 @ sizes]
+            imbalance = expand(factors @ forces - load)
+            right = np.empty_like(imbalance)
+            right.real, right.imag = map(self._constraints.reduce, (imbalance.real, imbalance.imag))
+            local = [_squares(right[self._live]) @ (1 / sizes), _squares(x) @ sizes]
             error, rounding, *works = total(self._comm, [*local, *(forces @ x.conj()).real])
             energy = abs(works[self._stiffness]) + omega**2 * works[self._mass]
             if sensitivity * _RESONANCE > 1 and error <= 1e-10 * energy:
                 raise _resonance(omega)
-            done = math.sqrt(error) <= _RESIDUAL * math.sqrt(energy) + _NOISE * math.sqrt(rounding)
+            allowed = _RESIDUAL * math.sqrt(energy) + _NOISE * math.sqrt(rounding)
+            done = math.sqrt(error) <= allowed
             if done and _NOISE * rounding * max(1, sensitivity) > _BLURRED * energy:
                 if _NOISE**2 * rounding > _SETTLED**2 * energy:
-                    break
+                    raise _hidden(omega)
                 if not self._is_careful:
                     self._take_care()
-                    return self._converged(omega, ahead)
+                    return found
                 # The residual is lost in rounding, but a correction shows what is left of the error.
-                done, before = before is not None and self._change(x, before) < _SETTLED, x
+                done, before[number] = number in before and self._change(x, before[number]) < _SETTLED, x
             if done:
-                x = self.on_all_dofs(x)
+                before.pop(number, None)
+                self.solutions.add(number, coefficients[n])
                 power = dict(zip(self._operators, omega / 2 * factors.imag * works, strict=True))
                 power["supplied"] = omega / 2 * self._supplied(x, imbalance, load)
-                return Amplitudes(
-                    self._basis, coefficients, x, imbalance, power, math.sqrt(error / (energy or 1))
+                found.append(
+                    Amplitudes(number, expand(x), imbalance, power, math.sqrt(error / (energy or 1)))
                 )
-            if self._factor is None or (since >= _PATIENCE and self._at != omega):
-                self._factorise(omega if since > _PATIENCE else self._next_place(omega, ahead))
-                since = _PATIENCE + 1 - _PATIENCE * (self._at != omega)
-            self._extend(right)
-            since += 1
-        if _NOISE * rounding > _BLURRED * energy:
-            raise SolverError(
-                f"At {in_words(omega)}, rounding hides the forces that the response "
-                "depends on. The frequency is too low for a body so loosely held or so slender."
-            )
-        raise SolverError(f"The response at {in_words(omega)} did not converge.")
+            elif len(groups[n].lately) < _MOST_STEPS or groups[n].done:
+                excess = math.sqrt(error) / allowed if allowed else 1 / _RESIDUAL
+                found.append(_Residual(right[self._unknowns], excess))
+            elif _NOISE * rounding > _BLURRED * energy:
+                raise _hidden(omega)
+            else:
+                raise SolverError(f"The response at {in_words(omega)} did not converge.")
+        return found
 
     def _take_care(self) -> None:
         """Start anew with the energy's own form, which keeps the digits that a matrix rounds away."""
         for name in self._products.keys() & {"stiffness", "loss"}:
             self._products[name] = partial(self._forces, name)
         self._is_careful = True
+        self.solutions.keep(self._basis)
         self._start()
 
     def _forces(self, name: str, rows: NDArray) -> NDArray:
         if np.iscomplexobj(rows):
             return self._forces(name, rows.real) + 1j * self._forces(name, rows.imag)
-        found = [self._system.forces(x, name)[self._live] for x in self.on_all_dofs(rows)]
+        found = [self._system.forces(x, name)[self._live] for x in self.solutions.on_all_dofs(rows)]
         return np.reshape(found, rows.shape)
 
     def _change(self, x: Complex, before: Complex) -> float:
@@ -208,69 +218,58 @@ class Harmonic:
 
     def _supplied(self, x: Complex, imbalance: Complex, load: Complex) -> float:
         """The imaginary part of the work of the loads, and of the reactions on the prescribed values."""
-        return self._comm.allreduce(self._constraints.work(imbalance.imag) + float((load @ x.conj()).imag))
-
-    def _next_place(self, omega: float, ahead: Sequence[float]) -> float:
-        """A frequency still to come, about as far ahead as the last factorisation has served."""
-        if self._factor is None or self._at > omega:
-            return omega
-        return max(each for each in ahead if each <= omega + 0.5 * (omega - self._at))
+        reactions = self._constraints.work(imbalance.imag) if self._constraints.largest else 0.0
+        return self._comm.allreduce(reactions + float((load @ x.conj()).imag))
 
     def _sizes(self, omega: float) -> Array:
         sizes = self._diagonals[0] + omega**2 * self._diagonals[1]
         return np.where(sizes > 0, sizes, 1.0)
 
-    def _reduced(self, omega: float) -> tuple[Complex, float]:
-        """The coefficients of the basis, and the relative change of the response over that of ω²."""
-        from scipy.linalg import lu_factor, lu_solve
+    def _reduced(self, numbers: Sequence[int]) -> list[tuple[Complex, float]]:
+        """The ranks share the dense problems."""
+        with shared_errors(self._comm):
+            own = [self._coefficients(each) for each in numbers[self._comm.rank :: self._comm.size]]
+        shares = self._comm.allgather(own)
+        return [shares[n % len(shares)][n // len(shares)] for n in range(len(numbers))]
 
-        matrix = np.tensordot(factors_of(self._operators, omega), self._basis.matrices, axes=1)
-        load, mass = (
-            factors_of(self._excitation, omega) @ self._projected_loads,
-            self._basis.matrices[self._mass],
+    def _coefficients(self, number: int) -> tuple[Complex, float]:
+        """Those of the basis, and the relative change of the response over that of ω²."""
+        omega, factors, matrices = self._omega[number], self._factors[number], self._basis.matrices
+        matrix = np.tensordot(factors.real, matrices, axes=1) + 1j * np.tensordot(
+            factors.imag, matrices, axes=1
         )
-        coefficients, sensitivity = np.eye(1, len(matrix), dtype=complex)[0], 0.0
-        if len(matrix) > 1:
-            factor = lu_factor(matrix[1:, 1:], check_finite=False)
-            coefficients[1:] = lu_solve(factor, load[1:] - matrix[1:, 0], check_finite=False)
-            change = lu_solve(factor, omega**2 * mass[1:] @ coefficients, check_finite=False)
-            size = abs(coefficients.conj() @ mass @ coefficients)
-            sensitivity = math.sqrt(abs(change.conj() @ mass[1:, 1:] @ change) / size) if size else 0.0
-        return self._comm.bcast((coefficients, sensitivity))
+        load, mass = factors_of(self._excitation, omega) @ self._projected_loads, matrices[self._mass]
+        coefficients = np.eye(1, len(matrix), dtype=complex)[0]
+        try:
+            coefficients[1:] = np.linalg.solve(matrix[1:, 1:], load[1:] - matrix[1:, 0])
+            change = np.linalg.solve(matrix[1:, 1:], omega**2 * mass[1:] @ coefficients)
+        except np.linalg.LinAlgError:
+            return coefficients, 0.0
+        size = abs(coefficients.conj() @ mass @ coefficients)
+        return coefficients, math.sqrt(abs(change.conj() @ mass[1:, 1:] @ change) / size) if size else 0.0
 
-    def _factorise(self, omega: float) -> None:
-        self._factor, self._at = None, omega
-        self.factorisations += 1
+    def _factorise(self, numbers: list[int]) -> None:
+        self.factorisations += len(numbers)
         with phase("factorisation", self.seconds, announce=False):
-            terms = list(zip(factors_of(self._operators, omega), self._free, strict=True))
-            matrix = combination(*((factor.real, each) for factor, each in terms if factor.real))
-            if damping := [(-factor.imag, each) for factor, each in terms if factor.imag]:
-                minus_B = combination(*damping)
-                matrix = block_matrix(self._comm, [[matrix, minus_B], [minus_B, combination((-1, matrix))]])
-            try:
-                self._factor = Factor(matrix, self._system.spaces.dim, definite=False)
-            except Singular:
-                raise _resonance(omega) from None
-        self._doubled = bool(damping)
-        collect_garbage(self._system.spaces.mesh.comm)
+            if (slot := self._resolvents.factorise(list(self._factors[numbers]))) is not None:
+                raise _resonance(self._omega[numbers[slot]])
 
-    def _extend(self, residual: Complex) -> None:
-        assert self._factor is not None
-        right = residual[self._constraints.free]
-        if self._doubled:
-            parts = np.split(self._factor.solve(np.concatenate([right.real, -right.imag])), 2)
-        else:
-            parts = [
-                self._factor.solve(x.copy()) for x in (right.real, right.imag) if anywhere(self._comm, x)
-            ]
-        self._add(parts)
-        self.steps += 1
+    def _extend(self, residuals: dict[int, Complex]) -> None:
+        parts = [part for x in self._resolvents.solve(residuals) for part in (x.real, x.imag)]
+        new = np.array([self._constraints.spread(part, self._unknowns)[self._live] for part in parts])
+        self._append(orthonormal(self._comm, new, self._basis.vectors[1:], self._weights, 1e-13))
+        self.steps += len(residuals)
 
-    def _add(self, parts: Sequence[Array]) -> None:
-        """Extend the basis by some values of the free dofs."""
-        new = np.array([self._constraints.spread(part)[self._live] for part in parts])
-        new = orthonormal(self._comm, new, self._basis.vectors[1:], self._weights, 1e-13)
-        self._append(new)
+
+def _squares(x: Complex) -> Array:
+    return x.real**2 + x.imag**2
+
+
+def _hidden(omega: float) -> SolverError:
+    return SolverError(
+        f"At {in_words(omega)}, rounding hides the forces that the response "
+        "depends on. The frequency is too low for a body so loosely held or so slender."
+    )
 
 
 def _resonance(omega: float) -> InputError:

@@ -1,17 +1,15 @@
 """The natural frequencies of a part and its modes, from the stiffness and the mass."""
 
-from petsc4py import PETSc
-
 import numpy as np
 
 from ..._discretisation.constraints.null_modes import holds_constants
-from ..._discretisation.operators import check_dynamics, constrained, operators, small_eigenvalue
+from ..._discretisation.operators import check_dynamics, dynamics, small_eigenvalue
 from ..._discretisation.regions import NEGLIGIBLE
 from ..._discretisation.system import System
 from ..._linalg.eigen import Incomplete, Pencil, nearest, ritz
 from ..._linalg.memory import require_memory
 from ..._linalg.sparse import products
-from ..._support import Array, InputError, SolverError, log
+from ..._support import Array, Indices, InputError, SolverError, log
 from ..._support.parallel import total
 
 # Modes are corrected if the bound on their rounding is above this share of ω², until they change by less.
@@ -30,14 +28,11 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
         _refuse_idle_spins(system)
     require_memory(spaces.comm, f"{count} modes", 64.0 * count * max(spaces.dofs, constraints.dofs))
     log.info("assembly")
-    terms = operators(system)
-    matrices, heavy = constrained(system, terms)
-    for term in terms.values():
-        term.value.destroy()
+    *_, family, unknowns, heavy = dynamics(system, forced=False)
 
     log.info(f"finding {count} modes")
     small = small_eigenvalue(system)
-    pencil = Pencil(matrices["stiffness"], matrices["mass"], spaces.dim, small, of_u)
+    pencil = Pencil.of(family, spaces.dim, small, of_u)
     rigid = heavy + system.rigid_count()
     try:
         values, found = pencil.modes(count, near)
@@ -47,10 +42,10 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
     still = 0 if near else rigid
     if (pencil.noise(found) > _BLURRED * values)[still:].any():
         lower = pencil.below(near**2 + pencil.noise(found).max()) if near else 0
-        values, found = _polished(system, pencil, matrices["mass"], min(count + lower, of_u), rigid)
+        values, found = _polished(system, unknowns, pencil, min(count + lower, of_u), rigid)
         still = int(nearest(values, (np.arange(len(values)) < rigid).astype(float), count, near)[1].sum())
         found = nearest(values, found, count, near)[1]
-    vectors = np.array([constraints.spread(each) for each in found])
+    vectors = np.array([constraints.spread(each, unknowns) for each in found])
     # The energy's own form takes the strains first, so it keeps the digits that the matrix rounds away.
     squares = np.array([2 * max(system.energies(x).sum(), 0.0) for x in vectors])
     order = np.argsort(squares, kind="stable")
@@ -60,16 +55,18 @@ def natural_modes(system: System, count: int, near: float) -> tuple[Array, Array
     return np.sqrt(squares), _signed(system, vectors)
 
 
-def _polished(system: System, pencil: Pencil, mass: PETSc.Mat, count: int, rigid: int) -> tuple[Array, Array]:
+def _polished(
+    system: System, unknowns: Indices, pencil: Pencil, count: int, rigid: int
+) -> tuple[Array, Array]:
     """The lowest modes of a body so slender that the rounding of its matrix mixes them.
 
     All those that rounding can have mixed are corrected together, with the forces of the energy's own form.
     """
-    constraints, comm = system.constraints, system.spaces.comm
+    constraints, comm, mass = system.constraints, system.spaces.comm, pencil.mass
 
     def forces(rows: Array) -> Array:
-        found = (constraints.reduce(system.forces(constraints.spread(x))) for x in rows)
-        return np.array([each[constraints.free] for each in found])
+        found = (constraints.reduce(system.forces(constraints.spread(x, unknowns))) for x in rows)
+        return np.array([each[unknowns] for each in found])
 
     log.info("correcting the modes for rounding")
     values, vectors = pencil.modes(count)

@@ -113,9 +113,5 @@ def _transmitted(system: System, far: Selection, omega: Array, top: float) -> Co
     """The mean u of some facets."""
     if isinstance(system, LatticeSystem):
         system = settled_system(system, omega[::-_CHECKED][::-1], top)
-    x = np.array([each.x for each in Harmonic(system).solve(omega.tolist())])
-    sites = mean_over(Atlas.of(system), far)
-    real, imag = np.split(
-        sample_displacements(fields_of(system), np.vstack([x.real, x.imag]), sites)[:, 0], 2
-    )
-    return real + 1j * imag
+    solutions, sites = Harmonic(system, omega).solved(), mean_over(Atlas.of(system), far)
+    return solutions.mapped(lambda vectors: sample_displacements(fields_of(system), vectors, sites))[:, 0]

@@ -16,6 +16,7 @@ from ..._fields.sampling import Sites, sample_displacements
 from ..._mesh.selection import Selection
 from ..._model.waves.frequencies import both, in_words, one_angular
 from ..._output.files.folder import Report
+from ..._solvers.dynamic.solutions import Solutions
 from ..._support import Array, Complex, InputError
 from ..base.lattices import LatticeReport, about_lattices, lattice_entries
 from ..base.printing import UNITS, in_both_units, some_rows
@@ -29,19 +30,6 @@ from .plot import draw_response
 FLOOR = 1e-8
 # A probe with up to so many points has a curve for each, and a longer one their root mean square.
 _CURVES, _MOST_CURVES = 3, 10
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The dofs at some successive frequencies, as coefficients, (frequencies, vectors), of real vectors."""
-
-    coefficients: Complex
-    vectors: Array
-
-    def at(self, number: int) -> Complex:
-        """The dofs at one of the frequencies."""
-        row = self.coefficients[number]
-        return row.real @ self.vectors + 1j * (row.imag @ self.vectors)
 
 
 @dataclass(frozen=True)
@@ -76,7 +64,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         self,
         system: System,
         omega: Array,
-        stretches: Sequence[Stretch],
+        solutions: Solutions,
         totals: Totals,
         probes: Mapping[str, Sites],
         shown: Sequence[float],
@@ -84,7 +72,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         lattices: tuple[LatticeReport, ...] = (),
     ) -> None:
         self.lattices = lattices
-        self.omega, self._stretches, self._points, self._shown = omega, stretches, probes, shown
+        self.omega, self._solutions, self._points, self._shown = omega, solutions, probes, shown
         super().__init__(system)
         self._peak = totals.peak
         self._prescribed = system.constraints.largest
@@ -101,15 +89,8 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
 
     def u(self, points: ArrayLike | Selection | Sites) -> Complex:
         """The displacement at some points, (frequencies, points, dim), or its mean over some facets."""
-        vectors = [x for each in self._stretches for x in each.vectors]
-        found = sample_displacements(self._fields, vectors, sites_of(self._fields.atlas, points))
-        parts = np.split(found, np.cumsum([len(each.vectors) for each in self._stretches]))
-        return np.concatenate(
-            [
-                np.tensordot(each.coefficients, u, axes=1)
-                for each, u in zip(self._stretches, parts, strict=False)
-            ]
-        )
+        sites = sites_of(self._fields.atlas, points)
+        return self._solutions.mapped(lambda vectors: sample_displacements(self._fields, vectors, sites))
 
     def wave(self, *, omega: float | None = None, frequency: float | None = None) -> Wave:
         """All fields at one of the frequencies of the sweep."""
@@ -125,10 +106,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         return number
 
     def _fields_at(self, number: int) -> AnyFields:
-        stretch, row = [(each, row) for each in self._stretches for row in range(len(each.coefficients))][
-            number
-        ]
-        return self._fields.of(stretch.at(row), lossy=True)
+        return self._fields.of(self._solutions.at(number), lossy=True)
 
     def _draw(self, path: Path) -> None:
         sizes = {} if self.probes else {"greatest in the body": self._peak}

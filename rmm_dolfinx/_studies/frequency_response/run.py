@@ -1,6 +1,8 @@
 """The response to harmonic displacements and loads."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+from typing import Any
 
 from mpi4py import MPI
 
@@ -13,13 +15,13 @@ from ..._discretisation.operators import check_dynamics
 from ..._discretisation.system import System
 from ..._fields.sampling import Sites
 from ..._linalg.memory import require_memory
-from ..._linalg.reduced_basis import Basis
 from ..._solvers.dynamic.harmonic import Harmonic
+from ..._solvers.dynamic.solutions import Solutions
 from ..._support import Array, InputError, Notice, about, quiet, suggestion
 from ..._support.parallel import anywhere, total
 from ..base.result import Outcome
 from ..base.totals import Reaction, reactions
-from .result import FrequencyResponse, Stretch, Totals
+from .result import FrequencyResponse, Totals
 
 # The result's names for the power of the terms.
 _POWERS = {"supplied": "supplied", "loss": "dissipated", "absorbing": "absorbed"}
@@ -42,16 +44,16 @@ def harmonic_response(
     if system.regions.lattice.any():
         from ..lattices.run import in_response
 
-        system, (stretches, totals), lattices, _, notices = in_response(system, omega, _swept, _vectors)
+        system, (solutions, totals), lattices, _, notices = in_response(system, omega, _swept, itemgetter(0))
     else:
-        (stretches, totals), lattices, notices = _swept(system, omega), (), []
+        (solutions, totals), lattices, notices = _swept(system, omega), (), []
     notices += about_part(system, np.column_stack([omega, omega]))
     notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1])[1].peak, totals.peak[:1])
-    notices += _about_locking(system, omega, stretches, totals.peak)
-    return FrequencyResponse(system, omega, stretches, totals, probes, shown, reference, lattices), notices
+    notices += _about_locking(system, omega, solutions, totals.peak)
+    return FrequencyResponse(system, omega, solutions, totals, probes, shown, reference, lattices), notices
 
 
-def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks: Array) -> list[Notice]:
+def _about_locking(system: System, omega: Array, solutions: Solutions, peaks: Array) -> list[Notice]:
     """Near a resonance any error is magnified, so the middle one of three frequencies counts."""
     some = np.unique([0, len(omega) // 2, len(omega) - 1])
 
@@ -60,48 +62,32 @@ def _about_locking(system: System, omega: Array, stretches: list[Stretch], peaks
             better = _swept(system.with_element(system.spaces.element.richer), omega[some])[1].peak
         return float(np.median(np.abs(peaks[some] - better) / np.minimum(peaks[some], better)))
 
-    ends = np.array([stretches[n].at(n) for n in (0, -1)])
+    ends = np.array([solutions.at(n) for n in (0, len(omega) - 1)])
     return locking.unasked(system, ends.real + ends.imag, error, "amplitudes")
 
 
-def _swept(system: System, omega: Array) -> tuple[list[Stretch], Totals]:
+def _swept(system: System, omega: Array) -> tuple[Solutions, Totals]:
     spaces = system.spaces
     if not system.constraints.largest and not anywhere(spaces.comm, system.load):
         raise InputError("Nothing drives the response: give a load, or a displacement that is not zero.")
-    solver, stretches, peaks, forces, powers, residual = Harmonic(system), [], [], [], [], 0.0
-    basis, rows = None, []
-    for found in solver.solve(omega.tolist()):
-        if basis is not None and found.basis is not basis:
-            stretches.append(_stretch(solver, basis, rows))
-            rows = []
-        basis, residual = found.basis, max(residual, found.residual)
-        rows.append(found.coefficients)
-        peaks.append(system.greatest_displacement(found.x))
-        forces.append([reactions(system, part) for part in (found.imbalance.real, found.imbalance.imag)])
-        powers.append(found.power)
-    assert basis is not None
-    stretches.append(_stretch(solver, basis, rows))
+    solver, peaks, residual = Harmonic(system, omega), np.zeros(len(omega)), 0.0
+    forces: list[Any] = [None] * len(omega)
+    powers = {name: np.zeros(len(omega)) for name in _POWERS.values()}
+    for found in solver.solve():
+        peaks[found.number], residual = system.greatest_displacement(found.x), max(residual, found.residual)
+        forces[found.number] = [
+            reactions(system, part) for part in (found.imbalance.real, found.imbalance.imag)
+        ]
+        for term, name in _POWERS.items():
+            powers[name][found.number] = found.power.get(term, 0.0)
 
     def amplitudes(name: str, what: str) -> NDArray:
         return np.array([getattr(real[name], what) + 1j * getattr(imag[name], what) for real, imag in forces])
 
     report = {"factorisations": solver.factorisations, "steps": solver.steps, "residual": residual}
-    return stretches, Totals(
+    return solver.solutions, Totals(
         total(spaces.comm, peaks, MPI.MAX),
         {name: Reaction(amplitudes(name, "force"), amplitudes(name, "moment")) for name in forces[0][0]},
-        {name: np.array([each.get(term, 0.0) for each in powers]) for term, name in _POWERS.items()},
+        powers,
         report | {"seconds": solver.seconds},
     )
-
-
-def _vectors(found: tuple[list[Stretch], Totals]) -> Iterator[NDArray]:
-    return (each.at(number) for each in found[0] for number in range(len(each.coefficients)))
-
-
-def _stretch(solver: Harmonic, basis: Basis, rows: list[NDArray]) -> Stretch:
-    """Keep the basis, or the solutions themselves if they are fewer."""
-    coefficients = np.array([np.pad(row, (0, len(basis) - len(row))) for row in rows])
-    if 2 * len(rows) >= len(basis):
-        return Stretch(coefficients, solver.on_all_dofs(basis.vectors))
-    x, ones = basis.combine(coefficients), np.eye(len(rows))
-    return Stretch(np.hstack([ones, 1j * ones]), solver.on_all_dofs(np.concatenate([x.real, x.imag])))

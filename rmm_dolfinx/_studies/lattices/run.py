@@ -96,7 +96,7 @@ def settled_system(system: System, omega: Array, top: float) -> System:
     """With the shapes that its responses need at a few frequencies. Those with one `top` share a patch."""
 
     def sweep(own: System) -> list[NDArray]:
-        return [each.x for each in Harmonic(own).solve(omega.tolist())]
+        return list(Harmonic(own, omega).solved())
 
     return _Study(system, None, "response", top).run(sweep, lambda it: zip(it, omega, strict=True)).system
 
