@@ -1,13 +1,17 @@
-"""The cross's bands in NGSolve, with SciPy's eigensolver in two processes. Prints one JSON line."""
+"""The bands of the cross or of the cube with a hole in NGSolve, with SciPy's eigensolver in two processes.
+
+Prints one JSON line.
+"""
 
 import gc
 import json
+import time
 from multiprocessing import get_context
 
 import ngsolve as ng
 import numpy as np
 from netgen import occ
-from problems import ALUMINIUM, ARMS, BANDS, PATH, STEPS, arguments, peak_bytes
+from problems import ALUMINIUM, ARMS, BANDS, CUBIC_PATH, PATH, RADIUS, STEPS, arguments, peak_bytes
 from scipy import sparse
 from scipy.sparse.linalg import eigsh
 
@@ -27,8 +31,16 @@ def graded_cell(size, levels):
     return mesh
 
 
+def curved_cell(size, order):
+    """A periodic mesh of the cube with a spherical hole."""
+    shape = occ.Box((0, 0, 0), (1, 1, 1)) - occ.Sphere((0.5, 0.5, 0.5), RADIUS)
+    for axis in (occ.X, occ.Y, occ.Z):
+        shape.faces.Max(axis).Identify(shape.faces.Min(axis), str(axis), occ.IdentificationType.PERIODIC)
+    return ng.Mesh(occ.OCCGeometry(shape).GenerateMesh(maxh=size, curvaturesafety=1)).Curve(order)
+
+
 def matrices(mesh, order):
-    """With u = w exp(ik·x), the stiffness between the parts of the strain with 1, k₁ and k₂. And the mass."""
+    """With u = w exp(ik·x), the stiffness between the parts of the strain with 1 and each kᵢ. And the mass."""
     space = ng.Periodic(ng.VectorH1(mesh, order=order))
     (w, v), free = space.TnT(), np.flatnonzero(list(space.FreeDofs()))
 
@@ -38,7 +50,8 @@ def matrices(mesh, order):
         return sparse.csr_array((values, columns, starts), shape=(space.ndof,) * 2)[free][:, free].tocsc()
 
     def strains(field):
-        return [ng.Sym(ng.Grad(field)), *(ng.Sym(ng.OuterProduct(field, ng.CF(e))) for e in ((1, 0), (0, 1)))]
+        units = (ng.CF(tuple(each)) for each in np.eye(mesh.dim).tolist())
+        return [ng.Sym(ng.Grad(field)), *(ng.Sym(ng.OuterProduct(field, unit)) for unit in units)]
 
     def work(a, b):
         return 2 * ALUMINIUM["mu"] * ng.InnerProduct(a, b) + ALUMINIUM["lambda_"] * ng.Trace(a) * ng.Trace(b)
@@ -56,10 +69,19 @@ def frequencies(k):
 
 
 if __name__ == "__main__":
-    options = {"size": 0.1, "levels": 3, "order": 3, "steps": STEPS} | arguments()
-    PARTS, MASS = matrices(graded_cell(options["size"], options["levels"]), options["order"])
-    places = np.linspace(0, len(PATH) - 1, options["steps"] * (len(PATH) - 1) + 1)
-    path = np.column_stack([np.interp(places, range(len(PATH)), each) for each in np.transpose(PATH)])
+    options = arguments()
+    if options["dim"] == 2:
+        options = {"size": 0.1, "levels": 3, "order": 3, "steps": STEPS} | options
+        mesh, corners = graded_cell(options["size"], options["levels"]), PATH
+    else:
+        options = {"size": 0.25, "order": 3, "steps": 2} | options
+        mesh, corners = curved_cell(options["size"], options["order"]), CUBIC_PATH
+    PARTS, MASS = matrices(mesh, options["order"])
+    places = np.linspace(0, len(corners) - 1, options["steps"] * (len(corners) - 1) + 1)
+    path = np.column_stack([np.interp(places, range(len(corners)), each) for each in np.transpose(corners)])
+    # In 3D the return to the centre is left out, so that both processes have as many wave vectors.
+    start, path = time.perf_counter(), path[: None if mesh.dim == 2 else -1]
     with get_context("fork").Pool(2) as pool:
         omega, held = zip(*pool.map(frequencies, 2 * np.pi * path), strict=True)
-    print(json.dumps({"dofs": MASS.shape[0], "omega": omega, "bytes": 2 * max(held)}))
+    each = (time.perf_counter() - start) / len(path)
+    print(json.dumps({"dofs": MASS.shape[0], "omega": omega, "bytes": 2 * max(held), "each": each}))

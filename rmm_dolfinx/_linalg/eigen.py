@@ -12,7 +12,7 @@ import numpy as np
 from .._support import Array, InputError, SolverError, log
 from .._support.parallel import total
 from .._support.stack import require_slepc
-from .factor import Factor, Singular
+from .factor import Factor, Singular, negative_count
 from .family import Family
 from .krylov import unwrapped
 from .lanczos import dominant_pairs
@@ -61,13 +61,8 @@ class Pencil:
         return pencil
 
     def below(self, value: float) -> int:
-        """The number of eigenvalues below a value, by Sylvester's law of inertia."""
-        if value <= 0:
-            return 0
-        factor = self.factor(value, solves=False)
-        negative = factor.negative
-        factor.destroy()
-        return negative
+        """The number of eigenvalues below a value."""
+        return negative_count(self._shifted(value), self._dim) if value > 0 else 0
 
     def modes(self, count: int, near: float = 0.0, *, sure: bool = True) -> tuple[Array, Array]:
         """The rising λ whose roots are nearest to `near`, and their vectors as rows, orthonormal in M.
@@ -154,13 +149,14 @@ class Pencil:
             log.info(f"{wanted} modes are still missing")
         return None
 
-    def factor(self, shift: float, *, solves: bool = True) -> Factor:
+    def factor(self, shift: float) -> Factor:
         """That of K − shift M."""
+        return Factor(self._shifted(shift), self._dim, definite=shift < 0)
+
+    def _shifted(self, shift: float) -> PETSc.Mat:
         if family := self._family:
-            matrix = family.matrix(family.sum(np.array([1, -shift])))
-        else:
-            matrix = combination((1, self._stiffness), (-shift, self.mass))
-        return Factor(matrix, self._dim, definite=shift < 0, solves=solves)
+            return family.matrix(family.sum(np.array([1, -shift])))
+        return combination((1, self._stiffness), (-shift, self.mass))
 
     def _confirms(self, pairs: tuple[Array, Array], claimed: Array, shift: float) -> bool:
         """Whether each of some Ritz values is one of the claimed eigenvalues."""
@@ -176,7 +172,7 @@ class Pencil:
         block, mass = _BLOCK[self._dim], partial(products, self.mass)
         room = min(2 * count + 7 * block, self._finite - len(known) - 1)
         inverses, vectors = dominant_pairs(
-            self._comm, factor.solve_many, mass, count, known, block, room, _TOLERANCE
+            self._comm, factor.solve_many, mass, count, known, block, room, lambda _: _TOLERANCE
         )
         return 1 / inverses, vectors
 

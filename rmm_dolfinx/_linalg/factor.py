@@ -114,11 +114,6 @@ class Factor:
         return arrays[1]
 
     @property
-    def negative(self) -> int:
-        """The number of negative eigenvalues."""
-        return self.ksp.pc.getFactorMatrix().getMumpsInfog(12)
-
-    @property
     def cost(self) -> tuple[float, float]:
         """The entries of MUMPS's factor, and the operations that it took."""
         factor = self._krylov.ksp.pc.getFactorMatrix()
@@ -157,6 +152,14 @@ class Factor:
         if code:
             self.ksp.destroy()
         return code, needed
+
+
+def negative_count(matrix: PETSc.Mat, dim: int) -> int:
+    """The negative eigenvalues of a symmetric matrix, by Sylvester's law of inertia. It frees the matrix."""
+    factor = Factor(matrix, dim, definite=False, solves=False)
+    count = factor.ksp.pc.getFactorMatrix().getMumpsInfog(12)
+    factor.destroy()
+    return count
 
 
 def _tuning(dim: int) -> dict[str, object]:

@@ -202,12 +202,12 @@ def entries(matrix: PETSc.Mat) -> tuple[Indices, NDArray[np.integer], Vector]:
     return np.repeat(np.arange(len(starts) - 1), np.diff(starts)), columns, values
 
 
-def without_zeros(matrix: PETSc.Mat, comm: MPI.Comm) -> PETSc.Mat:
-    """Replace an interpolation matrix by one without the entries that are zero up to rounding."""
+def without_zeros(matrix: PETSc.Mat, comm: MPI.Comm, rounding: float = 1e-11) -> PETSc.Mat:
+    """Replace a matrix by one without the entries that are zero, up to a share of the greatest."""
     matrix.assemble()
     rows, columns, values = entries(matrix)
     # Some rows hold nothing but rounding, so the scale is that of the whole matrix.
-    keep = np.abs(values) > 1e-11 * comm.allreduce(np.abs(values).max(initial=0), MPI.MAX)
+    keep = np.abs(values) > rounding * comm.allreduce(np.abs(values).max(initial=0), MPI.MAX)
     result = from_rows(comm, matrix.getLocalSize(), rows[keep], columns[keep], values[keep])
     matrix.destroy()
     return result

@@ -1,5 +1,8 @@
 """Static condensation of a body onto its faces."""
 
+from collections.abc import Callable
+from functools import partial
+
 from petsc4py import PETSc
 
 import numpy as np
@@ -11,10 +14,16 @@ from .sparse import products, restricted
 
 
 class Substructure:
-    """A definite matrix on all dofs, factorised on a mask of the inner ones. Vectors are rows."""
+    """A definite matrix on all dofs, factorised on a mask of the inner ones. Vectors are rows.
 
-    def __init__(self, matrix: PETSc.Mat, inner: Mask, dim: int) -> None:
-        self._matrix, self._inner, self._held = matrix, inner, Factor(restricted(matrix, inner), dim)
+    `times` gives its products, if there is a quicker way than its own.
+    """
+
+    def __init__(
+        self, matrix: PETSc.Mat, inner: Mask, dim: int, times: Callable[[NDArray], NDArray] | None = None
+    ) -> None:
+        self._inner, self._held = inner, Factor(restricted(matrix, inner), dim)
+        self._times = times or partial(products, matrix)
 
     def inside(self, forces: NDArray) -> NDArray:
         """The displacements under some forces, with the faces held."""
@@ -25,8 +34,8 @@ class Substructure:
     def condensed(self, forces: NDArray) -> tuple[NDArray, NDArray]:
         """`inside`, and the forces that are then left on the faces."""
         inside = self.inside(forces)
-        return inside, (forces - products(self._matrix, inside)) * ~self._inner
+        return inside, (forces - self._times(inside)) * ~self._inner
 
     def continued(self, on_faces: NDArray) -> NDArray:
         """Displacements of the faces, continued into the cell with the least energy."""
-        return on_faces - self.inside(products(self._matrix, on_faces))
+        return on_faces - self.inside(self._times(on_faces))

@@ -44,6 +44,7 @@ class Body:
         is_sharpened: Whether an element's mesh has its nodes drawn towards those.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
         remesh: Makes the `Domain` of a cell from shapes with another fineness. A derived mesh has none.
+        outlines: The inclusions and the holes of such a cell. A derived mesh has none.
     """
 
     mesh: dolfinx.mesh.Mesh
@@ -61,6 +62,7 @@ class Body:
     is_sharpened: bool = False
     original: dolfinx.mesh.Mesh | None = None
     remesh: Callable[[float], Any] | None = field(init=False, default=None)
+    outlines: tuple[list[Any], list[Any]] | None = field(init=False, default=None)
     bounds: Array = field(init=False)
 
     def __post_init__(self) -> None:

@@ -30,9 +30,14 @@ class Zone:
 
     def __init__(self, lattice: Array, periods: Array | None = None) -> None:
         self._inverse = lattice.T / (2 * np.pi)
+        self._forward = np.linalg.inv(self._inverse)
         if periods is not None and len(periods) < len(lattice):
             axes = np.linalg.qr(periods.T)[0]
-            lattice, self._inverse = periods @ axes, axes.T @ self._inverse
+            lattice, self._inverse, self._forward = (
+                periods @ axes,
+                axes.T @ self._inverse,
+                self._forward @ axes,
+            )
         self.dim, self.reciprocal = len(lattice), 2 * np.pi * np.linalg.inv(lattice).T
         self.basis = _shortest(self.reciprocal)
         self._size = np.linalg.norm(self.basis, axis=1).min()
@@ -46,6 +51,18 @@ class Zone:
     def fractions(self, k: Array) -> Array:
         found = k @ self._inverse
         return np.where(np.abs(2 * found - np.rint(2 * found)) < 1e-12, np.rint(2 * found) / 2, found) + 0.0
+
+    def folded(self, fractions: Array, group: Array) -> Array:
+        """Of all wave vectors that the reciprocal lattice and a group make of each, the one in a wedge."""
+        k = fractions @ self._forward
+        k = k - np.rint(k @ np.linalg.inv(self.basis)) @ self.basis
+        copies = k[:, None] - np.vstack([0 * self.basis[0], self._neighbours])
+        lengths = np.linalg.norm(copies, axis=2)
+        unit = self.basis / np.linalg.norm(self.basis, axis=1, keepdims=True)
+        heights = copies @ (group @ (np.array([1, 0.1, 0.01][: self.dim]) @ unit)).T
+        heights[lengths > lengths.min(axis=1, keepdims=True) + 1e-9 * self._size] = -np.inf
+        copy, operation = np.divmod(heights.reshape(len(k), -1).argmax(axis=1), len(group))
+        return self.fractions(np.einsum("ni,nij->nj", copies[np.arange(len(k)), copy], group[operation]))
 
     def name(self, k: Array) -> str:
         """That of a special point, or "" for any other."""

@@ -8,15 +8,13 @@ from functools import cached_property, partial
 from itertools import islice
 from typing import NamedTuple
 
-from petsc4py import PETSc
-
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._discretisation.operators import operators
+from ..._discretisation.assembly.cell_matrices import CellMatrices
 from ..._discretisation.transfers import transfer
 from ..._linalg.memory import dispensable
-from ..._linalg.sparse import combination, diagonal, products
+from ..._linalg.sparse import products
 from ..._support import Array, Complex, quiet
 from ..._support.parallel import total
 from ..periodic.bloch import Bloch
@@ -97,14 +95,14 @@ class BandErrors:
 
     def _from_residuals(self, at: Array, omega: Array, x: Complex, steps: int, shown: int) -> _Gains:
         """The waves have the energy 1/2."""
-        (shifted, mass), values, shift = self._matrices, omega**2, self._bloch.shift
-        inertia = products(mass, x)
+        cells, values, shift = self._cells, omega**2, self._bloch.shift
+        inertia = cells.times(x, 0, 1)
         if self._bloch.is_blurred:
             forces = self._richer.stiffness.forces_of(x, self._richer.system.field)
         else:
-            forces = products(shifted, x) - shift * inertia
+            forces = cells.times(x)
         changes, gains = self._corrections(forces - values[:, None] * inertia, at, min(steps, _MOST_STEPS))
-        inertias = (values + shift) * self._dots(changes, products(mass, changes))[:, 0]
+        inertias = (values + shift) * self._dots(changes, cells.times(changes, 0, 1))[:, 0]
         shares = np.divide(inertias, own := np.diag(gains).real, out=0 * own, where=own > 1e-14)
         self._settled &= steps <= 2 * _MOST_STEPS and bool(shares[:shown].max() < _MOST_INERTIA)
         scales = 1 / np.sqrt(values * (1 - np.minimum(shares, _MOST_INERTIA)))
@@ -126,7 +124,9 @@ class BandErrors:
 
         first = residuals.real if is_real else residuals
         changes, left = np.zeros_like(first), first
-        for each in islice(descents(first, inverse, partial(products, self._matrices[0]), self._dots), steps):
+        for each in islice(
+            descents(first, inverse, partial(self._cells.times, b=self._bloch.shift), self._dots), steps
+        ):
             changes, left = each.change, each.residual
         gains = total(self._comm, changes.conj() @ (first + left).T)
         return changes, (gains + gains.conj().T) / 2
@@ -142,16 +142,12 @@ class BandErrors:
         return None
 
     @cached_property
-    def _matrices(self) -> tuple[PETSc.Mat, PETSc.Mat]:
-        """The stiffness, shifted by some mass, and the mass."""
-        stiffness, mass = (each.value for each in operators(self._richer.system).values())
-        shifted = combination((1, stiffness), (self._bloch.shift, mass))
-        stiffness.destroy()
-        return shifted, mass
+    def _cells(self) -> CellMatrices:
+        return CellMatrices(self._richer.system.spaces, self._richer.system.field)
 
     @cached_property
     def _ties(self) -> tuple[Phases, Array]:
         """With one over the diagonal of the tied matrix."""
-        rich, weights = self._richer.system, diagonal(self._matrices[0])
+        rich, weights = self._richer.system, self._cells.diagonal(b=self._bloch.shift)
         phases = Phases(rich.constraints.u, rich.spaces.dim)
         return phases, phases.shares(weights) + phases.inner / weights

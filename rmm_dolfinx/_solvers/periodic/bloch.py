@@ -11,25 +11,29 @@ from collections import deque
 from collections.abc import Iterator
 from functools import cached_property, partial
 
+from petsc4py import PETSc
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigh
-from scipy.sparse import csc_array
 
+from ..._discretisation.assembly.cell_matrices import CellMatrices
 from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.operators import check_dynamics, operators, small_eigenvalue
 from ..._discretisation.penalties import has_rubber
 from ..._discretisation.system import System
+from ..._linalg.dense import lowest_pairs
 from ..._linalg.eigen import Pencil
-from ..._linalg.factor import Factor
+from ..._linalg.factor import Factor, negative_count
 from ..._linalg.memory import collect_garbage, dispensable, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
-from ..._linalg.sparse import combination, diagonal, products
+from ..._linalg.sparse import combination, diagonal, without_zeros
 from ..._linalg.substructure import Substructure
 from ..._model.waves.zone import at_rest
 from ..._support import Array, Complex, InputError, Mask, SolverError, log
 from ..._support.parallel import shared_errors, total
 from .phases import Phases
+from .projection import Projection
 
 # The rising eigenvalues at one wave vector, and as rows the coefficients of each basis vector.
 type Pairs = tuple[Array, Complex]
@@ -41,6 +45,8 @@ _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
 _TINY, _NIL = 1e-5, 1e-9
 _ROUGH = 4e-4
 _FINEST = 1e-9
+# The share of the tolerance that the dense eigenproblem may take.
+_DENSE = 1e-3
 # The shift stays this many times above the rounding.
 _CLEAR = 10
 # An eigenvalue is found anew if the bound on its rounding passes this share of the tolerance.
@@ -82,6 +88,8 @@ class Bloch:
         log.info("assembly")
         terms = operators(system)
         self._stiffness, self._mass = terms["stiffness"].value, terms["mass"].value
+        # The components of u have no mutual inertia, and those zeros would slow the tying.
+        self._mass = without_zeros(self._mass, self._comm, 0)
         self._phases = Phases(ties, spaces.dim)
         log.info("finding the modes at the centre of the zone")
         centre = np.zeros(spaces.dim)
@@ -98,13 +106,17 @@ class Bloch:
         self._rate, self._may_crawl = math.inf, spaces.dim == 3 and has_rubber(system.regions)
 
         log.info("factorisation")
-        self._shifted = combination((1, self._stiffness), (self.shift, self._mass))
-        self._weights = diagonal(self._shifted)
-        self._substructure = Substructure(self._shifted, self._phases.inner, spaces.dim)
-        self._free = Factor(self._shifted, spaces.dim)
+        shifted, self._cells = (
+            combination((1, self._stiffness), (self.shift, self._mass)),
+            CellMatrices(spaces, system.field),
+        )
+        self._weights, self._shifted = diagonal(shifted), partial(self._cells.times, b=self.shift)
+        self._substructure = Substructure(shifted, self._phases.inner, spaces.dim, self._shifted)
+        self._free = Factor(shifted, spaces.dim)
         self._shares = self._phases.shares(self._weights)
-        projected = [partial(products, matrix) for matrix in (self._shifted, self._mass)]
-        self._basis = Basis(self._comm, spaces.size, projected, 256)
+        self._basis = Basis(
+            self._comm, spaces.size, [self._shifted, partial(self._cells.times, a=0, b=1)], 256
+        )
         self._traces = np.zeros((0, np.count_nonzero(self._phases.leading)))
         # For each vector of the basis: its unknown, and the step along the lattice whose phase it carries.
         self._places = np.zeros((0, 2), dtype=int)
@@ -126,7 +138,7 @@ class Bloch:
 
     def inertia(self, waves: Complex) -> Complex:
         """The mass times each of some waves."""
-        return products(self._mass, waves)
+        return self._cells.times(waves, 0, 1)
 
     def omega(self, fractions: Array, *, rough: bool = False) -> Array:
         """The frequencies, (wave vectors, bands), each checked by its residual. Rough ones serve a search."""
@@ -166,14 +178,14 @@ class Bloch:
         """The same, unchecked. No value is too low."""
         keys = [_key(at) for at in fractions]
         if new := {key: at for key, at in zip(keys, fractions, strict=True) if key not in self._known}:
-            self._dense(np.array(list(new.values())))
+            self._dense(np.array(list(new.values())), _ROUGH)
         return self._roots(fractions, np.array([self._known[key][: self._count] for key in keys]))
 
     def wave(self, at: Array, band: int) -> tuple[float, Complex]:
         """The frequency and the dofs of a band, counted from 0, with as large a real part as can be."""
         values, coefficients = self._converged(at, self._tolerance / 100)
         x = self._basis.combine(coefficients[band])
-        square = self._comm.allreduce(complex(x @ products(self._mass, x[None])[0]))
+        square = self._comm.allreduce(complex(x @ self.inertia(x[None])[0]))
         return self._roots(at[None], values[None])[0, band], x * np.exp(-0.5j * np.angle(square))
 
     def waves(self, at: Array) -> tuple[Array, Complex]:
@@ -188,9 +200,8 @@ class Bloch:
         level = (1 - 10 * self._tolerance) * values[self._count - 1] - self._noise
         if level < _TINY * self.shift:
             return True
-        pencil, copies = self._pencil(at)
-        found = pencil.below(level) <= copies * np.count_nonzero(values < level)
-        del pencil
+        (matrix,), copies = self._tied([combination((1, self._stiffness), (-level, self._mass))], at)
+        found = negative_count(matrix, self._spaces.dim) <= copies * np.count_nonzero(values < level)
         collect_garbage(self._spaces.mesh.comm)
         return bool(found)
 
@@ -207,25 +218,29 @@ class Bloch:
         still = (np.arange(values.shape[1]) < self._spaces.components) | (values < _NIL * self.shift)
         return at_rest(fractions)[:, None] & still
 
-    def _pencil(self, at: Array) -> tuple[Pencil, int]:
-        """The whole problem at a wave vector, and how often it shows each eigenvalue."""
+    def _tied(self, matrices: list[PETSc.Mat], at: Array) -> tuple[list[PETSc.Mat], int]:
+        """Those of the whole problem at a wave vector, and how often they show each eigenvalue."""
         each = _TIED[not self._phases.is_real(at)]
         require_memory(self._comm, "The matrices", each * self._stiffness.getInfo()["nz_used"])
-        (stiffness, mass), copies = self._phases.tied([self._stiffness, self._mass], at)
-        return Pencil(stiffness, mass, self._spaces.dim, self._small), copies
+        return self._phases.tied(matrices, at)
 
     def _exact(self, at: Array, *, sure: bool = True) -> tuple[Array, Complex]:
-        pencil, copies = self._pencil(at)
-        values, vectors = pencil.modes(copies * self._tracked, sure=sure)
+        (stiffness, mass), copies = self._tied([self._stiffness, self._mass], at)
+        values, vectors = Pencil(stiffness, mass, self._spaces.dim, self._small).modes(
+            copies * self._tracked, sure=sure
+        )
         return values, self._phases.untied(vectors, at)
 
     def _seed(self, values: Array, waves: Complex) -> None:
         waves = waves / np.sqrt(self._tolerance * (np.abs(values) + _TINY * self.shift))[:, None]
-        forces = products(self._shifted, waves)
+        forces = self._shifted(waves)
         self._extend((self._substructure.inside(forces), forces), waves[:, self._phases.leading])
 
     def _reduced(self, fractions: Array, tolerance: float) -> list[Pairs]:
-        pairs, least = self._dense(fractions), self._noise / _BLURRED / max(tolerance, _TOLERANCE[2])
+        pairs, least = (
+            self._dense(fractions, tolerance),
+            self._noise / _BLURRED / max(tolerance, _TOLERANCE[2]),
+        )
         lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
         return [
             self._sharpened(each) if tolerance <= self._drifted or each[0][n] < least else each
@@ -235,42 +250,40 @@ class Bloch:
     def _sharpened(self, pairs: Pairs) -> Pairs:
         """Anew with the energy's own form, which keeps the digits that the matrices round away."""
         x, self.is_blurred = self._basis.combine(pairs[1]), True
-        images = self._forces(x), products(self._mass, x)
+        images = self._forces(x), self.inertia(x)
         values, mixtures = self._comm.bcast(eigh(*(total(self._comm, x.conj() @ each.T) for each in images)))
         return values, mixtures.T @ pairs[1]
 
     def _forces(self, rows: Complex) -> Complex:
         if not self.is_blurred:
-            return products(self._stiffness, rows)
+            return self._cells.times(rows)
         return self._matrix_free.forces_of(rows, self.system.field)
 
     @cached_property
     def _matrix_free(self) -> MatrixFreeStiffness:
         return MatrixFreeStiffness(self._spaces, self.system.regions)
 
-    def _dense(self, fractions: Array) -> list[Pairs]:
+    def _dense(self, fractions: Array, tolerance: float) -> list[Pairs]:
         """The ranks share the dense eigenproblems."""
         with shared_errors(self._comm):
-            found = [self._pairs(at) for at in fractions[self._comm.rank :: self._comm.size]]
+            found = [self._pairs(at, tolerance) for at in fractions[self._comm.rank :: self._comm.size]]
         shares = self._comm.allgather(found)
         pairs = [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
         self._known |= {_key(at): values for at, (values, _) in zip(fractions, pairs, strict=True)}
         return pairs
 
-    def _pairs(self, at: Array) -> Pairs:
-        (unknowns, steps), size = self._places.T, len(self)
-        factors = self._phases.factors(at)[steps]
-        entries = factors.real if self._phases.is_real(at) else factors
-        gather = csc_array((entries.conj(), unknowns, np.arange(len(steps) + 1)), shape=(size, len(steps)))
-        shifted, mass = (gather @ (gather @ each).conj().T for each in self._basis.matrices)
+    def _pairs(self, at: Array, tolerance: float) -> Pairs:
+        factors = self._phases.factors(at)
+        factors = factors.real if self._phases.is_real(at) else factors
+
+        def allowed(values: Array) -> Array:
+            return _DENSE / (self._scales(at, values - self.shift, tolerance) ** 2 * values)
+
         try:
-            inverses, vectors = eigh(
-                mass, shifted, subset_by_index=(size - self._tracked, size - 1), check_finite=False
-            )
+            values, vectors = lowest_pairs(*self._projection.at(factors), self._tracked, allowed)
         except np.linalg.LinAlgError:
             raise _unconverged(at) from None
-        vectors = (vectors / np.sqrt(inverses)).T[::-1]
-        return 1 / inverses[::-1] - self.shift, vectors[:, unknowns] * factors
+        return values - self.shift, self._projection.coefficients(vectors, factors)
 
     def _scales(self, at: Array, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
@@ -288,7 +301,7 @@ class Bloch:
         ]
         mixed = np.array([[w @ a, (w * values) @ a] for w, (values, a) in zip(weights, pairs, strict=True)])
         x, inertial = np.split(self._basis.combine(np.concatenate(mixed.swapaxes(0, 1))), 2)
-        residuals = self._forces(x) - products(self._mass, inertial)
+        residuals = self._forces(x) - self.inertia(inertial)
         return np.maximum(self._corrections(fractions, residuals)[0], self._drift(x, residuals, tolerance))
 
     def _drift(self, x: Complex, residuals: Complex, tolerance: float) -> Array:
@@ -304,7 +317,7 @@ class Bloch:
             values, coefficients = pairs = self._reduced(at[None], tolerance)[0]
             scales = self._scales(at, values, tolerance / 4)
             x = self._basis.combine(coefficients * scales[:, None])
-            residuals = self._forces(x) - values[:, None] * products(self._mass, x)
+            residuals = self._forces(x) - values[:, None] * self.inertia(x)
             if self._drift(x, residuals, tolerance).sum() > 2 * max(1, self._tolerance / tolerance):
                 self._drifted = max(tolerance, self._tolerance)
                 continue
@@ -373,7 +386,7 @@ class Bloch:
         basis.append(np.concatenate([new, self._substructure.continued(on_faces)]))
         self._inside = np.append(self._inside, len(self._places) + np.arange(len(new)))
         self._places = np.vstack([self._places, np.array(places, dtype=int).reshape(-1, 2)])
-        self._traces, self._known = known, {}
+        self._traces, self._known, self._projection = known, {}, Projection(basis.matrices, self._places)
         return count > before
 
 

@@ -19,7 +19,8 @@ from ..base.goal import PROMISED, Goal
 from ..base.refinement import Step, excess_of, refine_until
 from ..base.result import Outcome
 from .result import BandStructure, BlochShape
-from .zone_search import Bands, Unconfirmed, checked_bands, symmetries
+from .symmetry import certain_symmetries, symmetries
+from .zone_search import Bands, Unconfirmed, checked_bands
 
 
 class Diagram:
@@ -32,6 +33,7 @@ class Diagram:
         count: The bands of the diagram.
         highest: The highest band that is wanted anywhere.
         goal: The accuracy, if any is wanted.
+        certain: The symmetries that the shapes of an earlier mesh have shown.
     """
 
     def __init__(
@@ -42,12 +44,11 @@ class Diagram:
         count: int,
         highest: int,
         goal: Goal | None,
+        certain: Array | None = None,
     ) -> None:
-        self.unit_cell, self.system, self._arguments = (
-            unit_cell,
-            unit_cell.system,
-            (corners, steps, count, highest, goal),
-        )
+        self.unit_cell, self.system = unit_cell, unit_cell.system
+        self._certain = certain_symmetries(unit_cell) if certain is None else certain
+        self._arguments = corners, steps, count, highest, goal, self._certain
         self._steps, self._count, self._goal = steps, count, goal or Goal(asked=False)
         tolerance = min(usual_tolerance(self.system.spaces.dim), (self._goal.tolerance or 1) / 5)
         self.bloch = Bloch(self.system, highest, tolerance)
@@ -60,13 +61,13 @@ class Diagram:
     @cached_property
     def group(self) -> Array:
         """The operations that leave the bands as they are."""
-        return symmetries(self.bloch, self._zone)
+        return symmetries(self.bloch, self._zone, self._certain)
 
     @cached_property
     def bands(self) -> Bands:
         """As `checked_bands` gives them."""
         corners = self.fractions[:: self._steps]
-        return checked_bands(self.bloch, self._zone, self.fractions, self._count, corners)
+        return checked_bands(self.bloch, self._zone, self._certain, self.fractions, self._count, corners)
 
     def converged(self, *, whole: bool = True) -> tuple["Diagram", Accuracy | None, list[Notice]]:
         """Go on until the bands meet the goal: in the `whole` diagram, or at its `samples`."""

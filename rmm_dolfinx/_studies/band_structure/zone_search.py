@@ -1,4 +1,4 @@
-"""What holds throughout a cell's Brillouin zone: the symmetry of its bands, and their gaps."""
+"""The gaps that hold throughout a cell's Brillouin zone, and the count of its bands."""
 
 from itertools import product
 
@@ -11,11 +11,9 @@ from ..._solvers.periodic.bloch import Bloch
 from ..._support import Array, SolverError, log
 
 # A mesh splits bands that touch by up to this share, and breaks a symmetry by as much.
-_MESH_ERROR = 2e-3
+MESH_ERROR = 2e-3
 # By dimension, the points along each side of the zone from which the search for a gap's edges starts.
 _GRID = {1: 24, 2: 12, 3: 6}
-# A wave vector with no symmetry of its own, in fractions of the zone's shortest basis.
-_ANYWHERE = np.array([0.37, 0.16, 0.07])
 
 _UNCOUNTED = "The bands have not been counted, so one may be missing."
 _UNSEARCHED = "The gaps are those of the path alone, and may be narrower or closed elsewhere in the zone."
@@ -32,16 +30,19 @@ class Unconfirmed(TooLarge):
         self.bands, self.doubt = bands, doubt
 
 
-def checked_bands(bloch: Bloch, zone: Zone, fractions: Array, count: int, corners: Array) -> Bands:
+def checked_bands(
+    bloch: Bloch, zone: Zone, group: Array, fractions: Array, count: int, corners: Array
+) -> Bands:
     """The lowest bands at some wave vectors, with the complete gaps.
 
-    At some corners and at the edges of the gaps, a factorisation confirms that no band is missing.
+    The search for those takes one of the wave vectors that a group of symmetries makes alike. At some
+    corners and at the edges of the gaps, a factorisation confirms that no band is missing.
     """
     for _ in range(4):
         omega = bloch.omega(fractions)[:, :count]
         found, doubt = (omega, *_gaps_along(fractions, omega)), f"{_UNSEARCHED} {_UNCOUNTED}"
         try:
-            found, doubt = (omega, *_gaps(bloch, zone, fractions, omega)), _UNCOUNTED
+            found, doubt = (omega, *_gaps(bloch, zone, group, fractions, omega)), _UNCOUNTED
             lacking = _lacking(bloch, zone, found[2].reshape(-1, fractions.shape[1]), corners)
         except TooLarge as failure:
             raise Unconfirmed(failure, found, doubt) from None
@@ -51,19 +52,6 @@ def checked_bands(bloch: Bloch, zone: Zone, fractions: Array, count: int, corner
     raise SolverError("The reduced basis did not find all the bands.")
 
 
-def symmetries(bloch: Bloch, zone: Zone) -> Array:
-    """The operations of the lattice that leave the bands as they are. The mesh need not have them."""
-    k = _ANYWHERE[: zone.dim] @ zone.basis
-    bands = bloch.omega(zone.fractions(k[None]), rough=True)
-
-    def holds(operation: Array) -> bool:
-        return np.allclose(
-            bloch.omega(zone.fractions(k[None] @ operation), rough=True), bands, _MESH_ERROR, 0
-        )
-
-    return zone.symmetries(holds)
-
-
 def _lacking(bloch: Bloch, zone: Zone, edges: Array, corners: Array) -> Array | None:
     """One of these wave vectors at which a band is missing, if there is one."""
     log.info("counting the bands")
@@ -71,7 +59,7 @@ def _lacking(bloch: Bloch, zone: Zone, edges: Array, corners: Array) -> Array | 
     # The centre was counted at the start, and points with the same bands need one count.
     seen, chosen = [bloch.guess(0 * points[:1])[0]], []
     for point, bands in zip(points, bloch.guess(points), strict=True):
-        if not any(np.allclose(bands, other, rtol=_MESH_ERROR, atol=0) for other in seen):
+        if not any(np.allclose(bands, other, rtol=MESH_ERROR, atol=0) for other in seen):
             seen.append(bands)
             chosen.append(point)
     return next((point for point in chosen[: len(edges) + 2**zone.dim] if not bloch.complete(point)), None)
@@ -86,7 +74,7 @@ def _gaps_along(fractions: Array, omega: Array) -> tuple[Array, Array]:
 
 def _open(omega: Array) -> list[int]:
     """The bands that stay below the next one."""
-    return np.flatnonzero(omega.max(axis=0)[:-1] < (1 - _MESH_ERROR) * omega.min(axis=0)[1:]).tolist()
+    return np.flatnonzero(omega.max(axis=0)[:-1] < (1 - MESH_ERROR) * omega.min(axis=0)[1:]).tolist()
 
 
 def _while_open(bloch: Bloch, points: Array, omega: Array) -> Array | None:
@@ -100,22 +88,22 @@ def _while_open(bloch: Bloch, points: Array, omega: Array) -> Array | None:
     return found
 
 
-def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Array, Array]:
+def _gaps(bloch: Bloch, zone: Zone, group: Array, fractions: Array, omega: Array) -> tuple[Array, Array]:
     dim, n = zone.dim, _GRID[zone.dim]
     gaps, places, basis = [], [], zone.fractions(zone.basis)
     if candidates := _open(omega):
         log.info("searching the whole zone for the edges of the gaps")
         indices = np.array(list(product(range(n), repeat=dim)))
-        # Time reversal gives −k the bands of k.
-        half, copy = np.unique(
-            np.minimum(np.arange(n**dim), np.ravel_multi_index((-indices % n).T, [n] * dim)),
-            return_inverse=True,
-        )
         grid = ((indices + n // 2 - 1) % n - n // 2 + 1) / n @ basis
-        if (on_grid := _while_open(bloch, grid[half], omega)) is None:
+        folded = zone.folded(grid, group)
+        _, some, copy = np.unique(folded.round(9) + 0.0, axis=0, return_index=True, return_inverse=True)
+        if (on_grid := _while_open(bloch, folded[some], omega)) is None:
             candidates = []
         else:
-            fractions, omega = np.concatenate([grid, fractions]), np.concatenate([on_grid[copy], omega])
+            fractions, omega = (
+                np.concatenate([grid, fractions]),
+                np.concatenate([on_grid[copy.ravel()], omega]),
+            )
             candidates = _open(omega)
 
     def edge(band: int, sign: int) -> tuple[float, Array]:
@@ -125,24 +113,24 @@ def _gaps(bloch: Bloch, zone: Zone, fractions: Array, omega: Array) -> tuple[Arr
         starts = [int(heights.argmax())]
         for peak in sorted(np.flatnonzero(peaks).tolist(), key=lambda each: -heights[each]):
             # A point that has all the bands of another is its image under a symmetry.
-            is_new = not np.isclose(omega[starts], omega[peak], _MESH_ERROR, 0).all(axis=1).any()
+            is_new = not np.isclose(omega[starts], omega[peak], MESH_ERROR, 0).all(axis=1).any()
             is_high = heights[starts[0]] - heights[peak] < 0.05 * abs(heights[starts[0]])
             starts += [peak] * bool(len(starts) < 4 and is_high and is_new)
         tops = []
         for start in fractions[starts]:
 
             def height(moves: Array, start: Array = start) -> Array:
-                return sign * bloch.guess(start + moves @ basis)[:, band]
+                return sign * bloch.guess(zone.folded(start + moves @ basis, group))[:, band]
 
             tops.append(
-                start + climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, _MESH_ERROR / 2)[0] @ basis
+                start + climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, MESH_ERROR / 2)[0] @ basis
             )
-        found = sign * bloch.omega(np.array(tops))[:, band]
-        return sign * max(found.max(), heights[n**dim :].max()), tops[found.argmax()]
+        found = sign * bloch.omega(places := zone.folded(np.array(tops), group))[:, band]
+        return sign * max(found.max(), heights[n**dim :].max()), places[found.argmax()]
 
     for band in candidates:
         (low, first), (high, second) = edge(band, 1), edge(band + 1, -1)
-        if low < (1 - _MESH_ERROR) * high:
+        if low < (1 - MESH_ERROR) * high:
             gaps.append((low, high))
             places.append((first, second))
     return np.reshape(gaps, (-1, 2)), np.reshape(places, (-1, 2, fractions.shape[1]))

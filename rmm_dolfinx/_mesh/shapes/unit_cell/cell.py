@@ -69,8 +69,9 @@ def cell(
 
     pieces: list[dict[str, object]] = []
     surfaces: list[Surface] = []
-    for word, shapes in (("inclusion", inclusions), ("hole", holes)):
-        for number, shape in enumerate(outlines(shapes, word, dim), 1):
+    given = outlines(inclusions, "inclusion", dim), outlines(holes, "hole", dim)
+    for word, shapes in zip(("inclusion", "hole"), given, strict=True):
+        for number, shape in enumerate(shapes, 1):
             with about(f"{word} {number}"):
                 placed = copies(shape, unit, edges / unit)
             region, radius = VOID if word == "hole" else number, _rounded(shape.radius / unit)
@@ -88,11 +89,16 @@ def cell(
         "sides": SIDES,
         "unit": unit,
     }
-    return _meshed(options, edges, surfaces, comm, fineness)
+    return _meshed(options, edges, given, surfaces, comm, fineness)
 
 
 def _meshed(
-    options: Mapping[str, Any], edges: Array, surfaces: Sequence[Surface], comm: MPI.Comm, fineness: float
+    options: Mapping[str, Any],
+    edges: Array,
+    shapes: tuple[list[Outline], list[Outline]],
+    surfaces: Sequence[Surface],
+    comm: MPI.Comm,
+    fineness: float,
 ) -> Domain:
     known: dict[str, Any] = {"fineness": fineness}
     dim, unit = len(edges), options["unit"]
@@ -116,7 +122,9 @@ def _meshed(
     body = replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None]))
     body = replace(body, **comm.bcast(known))
     # The mesh's own communicator lasts as long as the mesh, which the user's need not.
-    vars(body)["remesh"] = partial(_meshed, options, edges, surfaces, body.mesh.comm)
+    vars(body).update(
+        remesh=partial(_meshed, options, edges, shapes, surfaces, body.mesh.comm), outlines=shapes
+    )
     return domain_of(body)
 
 

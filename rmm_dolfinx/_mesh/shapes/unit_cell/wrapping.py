@@ -50,7 +50,7 @@ def copies(shape: Outline, unit: float, lattice: Array) -> list[Array]:
     moved = points + shifts[:, None]
     centre, diagonal = lattice.sum(axis=0) / 2, np.linalg.norm(lattice, axis=1).sum()
     # Copies that continue each other become one long shape, which leaves no ends inside the cell.
-    for axis in _endless(shape.kind, points, lattice):
+    for axis in endless(shape.kind, points, lattice):
         moved += (np.array([-1, 1]) * diagonal + (centre - moved) @ axis)[..., None] * axis
         moved = moved[np.sort(np.unique(np.rint(moved[:, 0] * 2**26) + 0.0, axis=0, return_index=True)[1])]
     if shape.kind == "cylinder":
@@ -85,7 +85,7 @@ def _least_length(kind: str, points: Array, radius: float) -> float:
     return float(np.linalg.norm(points - np.roll(points, 1, axis=0), axis=1).min(initial=radius or np.inf))
 
 
-def _endless(kind: str, points: Array, lattice: Array) -> list[Array]:
+def endless(kind: str, points: Array, lattice: Array) -> list[Array]:
     """The axes of a box or a cylinder along which it is at least as long as a vector of the lattice."""
     if kind not in ("box", "cylinder"):
         return []
