@@ -170,9 +170,10 @@ class Pencil:
         The known eigenvectors are left out.
         """
         block, mass = _BLOCK[self._dim], partial(products, self.mass)
+        start = np.random.default_rng([self._comm.rank, len(known)]).standard_normal((block, known.shape[1]))
         room = min(2 * count + 7 * block, self._finite - len(known) - 1)
         inverses, vectors = dominant_pairs(
-            self._comm, factor.solve_many, mass, count, known, block, room, lambda _: _TOLERANCE
+            self._comm, factor.solve_many, mass, count, known, start, room, lambda _: _TOLERANCE
         )
         return 1 / inverses, vectors
 

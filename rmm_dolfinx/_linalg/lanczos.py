@@ -25,7 +25,7 @@ def dominant_pairs(
     mass: Linear,
     count: int,
     known: NDArray,
-    block: int,
+    start: NDArray,
     room: int,
     tolerance: Callable[[Array], Array | float],
 ) -> tuple[Array, NDArray]:
@@ -37,19 +37,18 @@ def dominant_pairs(
         mass: A semi-definite one, which gives the scalar product.
         count: How many.
         known: Orthonormal eigenvectors, which are left out. Their type is that of all vectors.
-        block: The vectors of one step.
+        start: As many vectors as each step takes.
         room: The most vectors to hold besides those.
         tolerance: From the eigenvalues, the greatest residual of each, relative to itself.
 
     Raises:
         SolverError: The iteration broke down or did not converge.
     """
-    if room < count + 3 * block:
+    if room < count + 3 * (block := len(start)):
         raise SolverError("There are too few dofs for a block of vectors.")
     first, store = len(known), np.empty((len(known) + room, known.shape[1]), known.dtype)
     store[:first], basis, projected = known, store[first:], np.zeros((room, room), known.dtype)
-    start = np.random.default_rng([comm.rank, first]).standard_normal((block, known.shape[1]))
-    basis[:block], inertias, _ = _orthonormal(comm, mass, solve(mass(start.astype(known.dtype))), known)
+    basis[:block], inertias, _ = _orthonormal(comm, mass, solve(mass(start)), known)
     # The last block ends at `size`, and meets the vectors from `coupled` on.
     size, coupled, restarts = block, 0, 0
     while restarts <= _MOST_RESTARTS:

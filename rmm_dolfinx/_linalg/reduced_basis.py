@@ -35,7 +35,7 @@ class Basis:
     def __init__(self, comm: MPI.Comm, size: int, operators: Sequence[Operator], room: int = 64) -> None:
         self._comm, self._operators = comm, operators
         self._store = np.empty((room, size))
-        self.matrices = np.zeros((len(operators), 0, 0))
+        self.matrices = self._projected = np.zeros((len(operators), 0, 0))
 
     def __len__(self) -> int:
         return self.matrices.shape[1]
@@ -56,7 +56,9 @@ class Basis:
             np.concatenate([*images, new[:0] if others is None else others]) @ self._store[:count].T,
         )
         rows = found[: len(images) * len(new)].reshape(len(images), len(new), count)
-        self.matrices = np.pad(self.matrices, [(0, 0), (0, len(new)), (0, len(new))])
+        if count > self._projected.shape[1]:
+            self._projected = np.pad(self.matrices, [(0, 0), *[(0, count + count // 3 - old)] * 2])
+        self.matrices = self._projected[:, :count, :count]
         self.matrices[:, old:], self.matrices[:, :, old:] = rows, rows.swapaxes(1, 2)
         return found[len(images) * len(new) :]
 
@@ -71,7 +73,7 @@ class Basis:
     def change(self, coefficients: Array) -> None:
         """Go on with these combinations alone."""
         self._store[: len(coefficients)] = coefficients @ self.vectors
-        self.matrices = coefficients @ self.matrices @ coefficients.T
+        self.matrices = self._projected = coefficients @ self.matrices @ coefficients.T
 
     def _move(self, count: int) -> None:
         """Moving takes twice the memory, and unused room takes only addresses. So it is done seldom."""

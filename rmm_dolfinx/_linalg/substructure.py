@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support import Mask
-from .factor import Factor
+from .block_solver import BlockSolver
 from .sparse import products, restricted
 
 
@@ -22,13 +22,13 @@ class Substructure:
     def __init__(
         self, matrix: PETSc.Mat, inner: Mask, dim: int, times: Callable[[NDArray], NDArray] | None = None
     ) -> None:
-        self._inner, self._held = inner, Factor(restricted(matrix, inner), dim)
+        self._inner, self._held = inner, BlockSolver(restricted(matrix, inner), dim)
         self._times = times or partial(products, matrix)
 
     def inside(self, forces: NDArray) -> NDArray:
         """The displacements under some forces, with the faces held."""
         x = np.zeros_like(forces)
-        x[:, self._inner] = self._held.solve_many(forces[:, self._inner])
+        x[:, self._inner] = self._held(forces[:, self._inner])
         return x
 
     def condensed(self, forces: NDArray) -> tuple[NDArray, NDArray]:

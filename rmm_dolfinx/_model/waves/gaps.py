@@ -14,27 +14,36 @@ _DECADES_BEYOND, _PER_DECADE = (2, 4), 6
 
 
 def climb(
-    heights: Callable[[Array], Array], start: Array, step: Array, rounds: int, flat: float = 0.0
+    heights: Callable[[Array], Array],
+    start: Array,
+    step: Array,
+    rounds: int,
+    flat: float = 0.0,
+    rival: float = -np.inf,
 ) -> tuple[Array, float]:
     """A local maximum of a function that may have ridges, and its place.
 
     It takes points as rows, all neighbours at once. `step` is halved `rounds` times, or until all
-    neighbours are within the share `flat` of the maximum.
+    neighbours are within the share `flat` of the maximum. The search also ends once it cannot reach the
+    height of a `rival`: between its neighbours, a concave function rises by no more than it falls.
     """
     stencil = np.array([each for each in product((0, -1, 1), repeat=len(start)) if any(each)])
     best = float(heights(start[None])[0])
     for _ in range(6 * rounds):
         points = start + stencil * step
-        found = heights(points)
+        found, shrink = heights(points), 2
         if found.max() <= best + 1e-12 * abs(best):
-            more = start + _along_ridges(stencil, found - best) * step
+            moves = _along_ridges(stencil, found - best)
+            # A rough search closes in sooner on a top that it has in its middle.
+            more, shrink = start + moves * step, 4 if flat and np.abs(moves[0]).max() < 0.1 else 2
             points, found = np.vstack([points, more]), np.append(found, heights(more))
         gain = found.max() - best
         if gain > 1e-12 * abs(best):
             start, best = points[found.argmax()], float(found.max())
         if gain <= max(1e-12, flat / 50) * abs(best):
-            step, rounds = step / 2, rounds - 1
-            if not rounds or best - found[: len(stencil)].min() < flat * abs(best):
+            step, rounds = step / shrink, rounds - 1
+            fall = best - found[: len(stencil)].min()
+            if not rounds or fall < flat * abs(best) or best + fall < rival:
                 break
     return start, best
 

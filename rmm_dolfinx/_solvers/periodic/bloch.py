@@ -22,18 +22,18 @@ from ..._discretisation.assembly.matrix_free import MatrixFreeStiffness
 from ..._discretisation.operators import check_dynamics, operators, small_eigenvalue
 from ..._discretisation.penalties import has_rubber
 from ..._discretisation.system import System
-from ..._linalg.dense import lowest_pairs
+from ..._linalg.block_solver import BlockSolver
 from ..._linalg.eigen import Pencil
-from ..._linalg.factor import Factor, negative_count
+from ..._linalg.factor import negative_count
 from ..._linalg.memory import collect_garbage, dispensable, require_memory
 from ..._linalg.reduced_basis import Basis, orthonormal
 from ..._linalg.sparse import combination, diagonal, without_zeros
 from ..._linalg.substructure import Substructure
 from ..._model.waves.zone import at_rest
-from ..._support import Array, Complex, InputError, Mask, SolverError, log
-from ..._support.parallel import shared_errors, total
+from ..._support import Array, Complex, InputError, Mask, log
+from ..._support.parallel import total
 from .phases import Phases
-from .projection import Projection
+from .projection import Demand, Projection, unconverged
 
 # The rising eigenvalues at one wave vector, and as rows the coefficients of each basis vector.
 type Pairs = tuple[Array, Complex]
@@ -45,8 +45,10 @@ _TOLERANCE, _LOOSE = {2: 2e-6, 3: 1e-4}, 1e-2
 _TINY, _NIL = 1e-5, 1e-9
 _ROUGH = 4e-4
 _FINEST = 1e-9
-# The share of the tolerance that the dense eigenproblem may take.
-_DENSE = 1e-3
+# The share of the tolerance that the dense eigenproblem may take, for all bands together.
+_DENSE = 0.03
+# What single precision does to a wave, over what the rounding of the stiffness does to its ω².
+_SINGLE = 1e8
 # The shift stays this many times above the rounding.
 _CLEAR = 10
 # An eigenvalue is found anew if the bound on its rounding passes this share of the tolerance.
@@ -112,7 +114,7 @@ class Bloch:
         )
         self._weights, self._shifted = diagonal(shifted), partial(self._cells.times, b=self.shift)
         self._substructure = Substructure(shifted, self._phases.inner, spaces.dim, self._shifted)
-        self._free = Factor(shifted, spaces.dim)
+        self._free = BlockSolver(shifted, spaces.dim)
         self._shares = self._phases.shares(self._weights)
         self._basis = Basis(
             self._comm, spaces.size, [self._shifted, partial(self._cells.times, a=0, b=1)], 256
@@ -121,8 +123,6 @@ class Bloch:
         # For each vector of the basis: its unknown, and the step along the lattice whose phase it carries.
         self._places = np.zeros((0, 2), dtype=int)
         self._inside = np.zeros(0, dtype=int)
-        # The eigenvalues that this basis has given, by wave vector. A search for gaps asks for many again.
-        self._known: dict[tuple[float, ...], Array] = {}
         self._seed(values, waves)
 
     def __len__(self) -> int:
@@ -170,16 +170,14 @@ class Bloch:
             moving = np.where(at_rest(fractions)[:, None] & (omega == 0), np.inf, np.maximum(values, 1e-300))
             shares = (self._floors[: self._count] / moving).max(axis=1) / 2
             if shares.max() > _ROUNDED:
-                raise _unconverged(fractions[shares.argmax()])
+                raise unconverged(fractions[shares.argmax()])
             self.error = max(self.error, float(shares.max()))
         return omega
 
     def guess(self, fractions: Array) -> Array:
         """The same, unchecked. No value is too low."""
-        keys = [_key(at) for at in fractions]
-        if new := {key: at for key, at in zip(keys, fractions, strict=True) if key not in self._known}:
-            self._dense(np.array(list(new.values())), _ROUGH)
-        return self._roots(fractions, np.array([self._known[key][: self._count] for key in keys]))
+        values = self._projection.guess(fractions, self._demand(_ROUGH))
+        return self._roots(fractions, values[:, : self._count] - self.shift)
 
     def wave(self, at: Array, band: int) -> tuple[float, Complex]:
         """The frequency and the dofs of a band, counted from 0, with as large a real part as can be."""
@@ -237,10 +235,9 @@ class Bloch:
         self._extend((self._substructure.inside(forces), forces), waves[:, self._phases.leading])
 
     def _reduced(self, fractions: Array, tolerance: float) -> list[Pairs]:
-        pairs, least = (
-            self._dense(fractions, tolerance),
-            self._noise / _BLURRED / max(tolerance, _TOLERANCE[2]),
-        )
+        shifted = self._projection.pairs(fractions, self._demand(tolerance))
+        pairs = [(values - self.shift, coefficients) for values, coefficients in shifted]
+        least = self._noise / _BLURRED / max(tolerance, _TOLERANCE[2])
         lowest = np.minimum(self._spaces.components * at_rest(fractions), self._tracked - 1)
         return [
             self._sharpened(each) if tolerance <= self._drifted or each[0][n] < least else each
@@ -263,27 +260,13 @@ class Bloch:
     def _matrix_free(self) -> MatrixFreeStiffness:
         return MatrixFreeStiffness(self._spaces, self.system.regions)
 
-    def _dense(self, fractions: Array, tolerance: float) -> list[Pairs]:
-        """The ranks share the dense eigenproblems."""
-        with shared_errors(self._comm):
-            found = [self._pairs(at, tolerance) for at in fractions[self._comm.rank :: self._comm.size]]
-        shares = self._comm.allgather(found)
-        pairs = [shares[n % len(shares)][n // len(shares)] for n in range(len(fractions))]
-        self._known |= {_key(at): values for at, (values, _) in zip(fractions, pairs, strict=True)}
-        return pairs
+    def _demand(self, tolerance: float) -> Demand:
+        share = _DENSE / self._tracked
 
-    def _pairs(self, at: Array, tolerance: float) -> Pairs:
-        factors = self._phases.factors(at)
-        factors = factors.real if self._phases.is_real(at) else factors
+        def allowed(at: Array, shifted: Array) -> Array:
+            return share / (self._scales(at, shifted - self.shift, tolerance) ** 2 * shifted)
 
-        def allowed(values: Array) -> Array:
-            return _DENSE / (self._scales(at, values - self.shift, tolerance) ** 2 * values)
-
-        try:
-            values, vectors = lowest_pairs(*self._projection.at(factors), self._tracked, allowed)
-        except np.linalg.LinAlgError:
-            raise _unconverged(at) from None
-        return values - self.shift, self._projection.coefficients(vectors, factors)
+        return Demand(tolerance, allowed, (_SINGLE * self._noise / self.shift) ** 2 < share * tolerance)
 
     def _scales(self, at: Array, values: Array, tolerance: float) -> Array:
         """The factors that make a residual of size 1 just acceptable."""
@@ -343,14 +326,14 @@ class Bloch:
             traces = self._leading(traces, forces, 2 * least)
             if not self._extend((inside, residuals), traces, least):
                 least /= 10
-        raise _unconverged(at)
+        raise unconverged(at)
 
     def _corrections(self, fractions: Array, residuals: Complex) -> tuple[Array, Complex, Complex, Complex]:
         """For each residual: its size, the corrections inside and on the faces, and the forces on those."""
         phases, (inside, on_faces) = self._phases, self._substructure.condensed(residuals)
         forces = phases.reduce(on_faces, fractions)
         spread = self._weights * phases.expand(forces * self._shares, fractions)
-        traces = self._shares * phases.reduce(self._weights * self._free.solve_many(spread), fractions)
+        traces = self._shares * phases.reduce(self._weights * self._free(spread), fractions)
         sizes = total(self._comm, (inside.conj() * residuals + traces.conj() * forces).real.sum(axis=1))
         return sizes, inside, traces[:, phases.leading], forces[:, phases.leading]
 
@@ -386,25 +369,14 @@ class Bloch:
         basis.append(np.concatenate([new, self._substructure.continued(on_faces)]))
         self._inside = np.append(self._inside, len(self._places) + np.arange(len(new)))
         self._places = np.vstack([self._places, np.array(places, dtype=int).reshape(-1, 2)])
-        self._traces, self._known, self._projection = known, {}, Projection(basis.matrices, self._places)
+        self._traces = known
+        self._projection = Projection(self._comm, basis.matrices, self._places, phases, self._tracked)
         return count > before
 
 
 def usual_tolerance(dim: int) -> float:
     """That of bands for which none is asked."""
     return _TOLERANCE[dim]
-
-
-def _key(at: Array) -> tuple[float, ...]:
-    """The same for wave vectors that time reversal or the reciprocal lattice gives the same bands."""
-    return min(map(tuple, (np.array([at, -at]).round(12) % 1).round(12).tolist()))
-
-
-def _unconverged(at: Array) -> SolverError:
-    return SolverError(
-        f"The bands at the wave vector {at.round(6).tolist()} did not converge. The stiffnesses or the "
-        "sizes of the mesh's cells differ by too many orders of magnitude."
-    )
 
 
 def _batches(count: int) -> Iterator[slice]:

@@ -43,7 +43,7 @@ def checked_bands(
         found, doubt = (omega, *_gaps_along(fractions, omega)), f"{_UNSEARCHED} {_UNCOUNTED}"
         try:
             found, doubt = (omega, *_gaps(bloch, zone, group, fractions, omega)), _UNCOUNTED
-            lacking = _lacking(bloch, zone, found[2].reshape(-1, fractions.shape[1]), corners)
+            lacking = _lacking(bloch, zone, group, found[2].reshape(-1, fractions.shape[1]), corners)
         except TooLarge as failure:
             raise Unconfirmed(failure, found, doubt) from None
         if lacking is None:
@@ -52,13 +52,13 @@ def checked_bands(
     raise SolverError("The reduced basis did not find all the bands.")
 
 
-def _lacking(bloch: Bloch, zone: Zone, edges: Array, corners: Array) -> Array | None:
+def _lacking(bloch: Bloch, zone: Zone, group: Array, edges: Array, corners: Array) -> Array | None:
     """One of these wave vectors at which a band is missing, if there is one."""
     log.info("counting the bands")
     points = np.concatenate([edges, corners])
     # The centre was counted at the start, and points with the same bands need one count.
     seen, chosen = [bloch.guess(0 * points[:1])[0]], []
-    for point, bands in zip(points, bloch.guess(points), strict=True):
+    for point, bands in zip(points, bloch.guess(zone.folded(points, group)), strict=True):
         if not any(np.allclose(bands, other, rtol=MESH_ERROR, atol=0) for other in seen):
             seen.append(bands)
             chosen.append(point)
@@ -116,15 +116,17 @@ def _gaps(bloch: Bloch, zone: Zone, group: Array, fractions: Array, omega: Array
             is_new = not np.isclose(omega[starts], omega[peak], MESH_ERROR, 0).all(axis=1).any()
             is_high = heights[starts[0]] - heights[peak] < 0.05 * abs(heights[starts[0]])
             starts += [peak] * bool(len(starts) < 4 and is_high and is_new)
-        tops = []
+        tops, rival = [], -np.inf
         for start in fractions[starts]:
 
             def height(moves: Array, start: Array = start) -> Array:
                 return sign * bloch.guess(zone.folded(start + moves @ basis, group))[:, band]
 
-            tops.append(
-                start + climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, MESH_ERROR / 2)[0] @ basis
-            )
+            move, top = climb(height, np.zeros(dim), np.full(dim, 0.5 / n), 10, MESH_ERROR / 2, rival)
+            if top >= rival:
+                tops.append(start + move @ basis)
+            # Rough bands may put two tops in the wrong order.
+            rival = max(rival, top - MESH_ERROR * abs(top))
         found = sign * bloch.omega(places := zone.folded(np.array(tops), group))[:, band]
         return sign * max(found.max(), heights[n**dim :].max()), places[found.argmax()]
 
