@@ -13,7 +13,7 @@ import numpy as np
 from netgen import occ
 from problems import ALUMINIUM, ARMS, BANDS, CUBIC_PATH, PATH, RADIUS, STEPS, arguments, peak_bytes
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
+from scipy.sparse.linalg import LinearOperator, eigsh, splu
 
 
 def graded_cell(size, levels):
@@ -40,7 +40,7 @@ def curved_cell(size, order):
 
 
 def matrices(mesh, order):
-    """With u = w exp(ik·x), the stiffness between the parts of the strain with 1 and each kᵢ. And the mass."""
+    """With u = w exp(ik·x), the stiffness between the parts of the strain with 1 and each kᵢ, and M."""
     space = ng.Periodic(ng.VectorH1(mesh, order=order))
     (w, v), free = space.TnT(), np.flatnonzero(list(space.FreeDofs()))
 
@@ -63,7 +63,10 @@ def matrices(mesh, order):
 def frequencies(k):
     factors = [1, *(1j * k)]
     K = sum(np.conj(b) * a * PARTS[j][i] for i, a in enumerate(factors) for j, b in enumerate(factors))
-    squares = eigsh(K, BANDS, MASS, sigma=-1, tol=1e-6, return_eigenvectors=False)
+    factor = splu(K + MASS, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    inverse = LinearOperator(K.shape, factor.solve, dtype=complex)
+    squares = eigsh(K, BANDS, MASS, sigma=-1, OPinv=inverse, tol=1e-6, return_eigenvectors=False)
+    del factor, inverse
     gc.collect()  # SciPy leaves each factor in a cycle of references.
     return np.sqrt(np.abs(np.sort(squares))).tolist(), peak_bytes()
 
@@ -74,7 +77,7 @@ if __name__ == "__main__":
         options = {"size": 0.1, "levels": 3, "order": 3, "steps": STEPS} | options
         mesh, corners = graded_cell(options["size"], options["levels"]), PATH
     else:
-        options = {"size": 0.25, "order": 3, "steps": 2} | options
+        options = {"size": 0.2, "order": 3, "steps": 2} | options
         mesh, corners = curved_cell(options["size"], options["order"]), CUBIC_PATH
     PARTS, MASS = matrices(mesh, options["order"])
     places = np.linspace(0, len(corners) - 1, options["steps"] * (len(corners) - 1) + 1)

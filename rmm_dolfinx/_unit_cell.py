@@ -16,7 +16,7 @@ from ._linalg.krylov import Options
 from ._mesh.domain import Domain, body_of
 from ._model.arguments import not_negative, positive, vectors, whole
 from ._solvers.static.solver import Method
-from ._studies.band_structure.first_mesh import within_budget
+from ._studies.band_structure.first_mesh import first_cell
 from ._studies.band_structure.result import BandStructure
 from ._studies.band_structure.run import band_diagram
 from ._studies.base.goal import Goal
@@ -136,7 +136,7 @@ class UnitCell:
                 wanted.append((_fractions("at", shape[0], dim, 1)[0], whole("band", shape[1], _MOST_BANDS)))
         count = whole("count", count, _MOST_BANDS)
         goal = self._goal("bands", estimate, tolerance, max_dofs)
-        first = within_budget(self._periodic, self._solids, goal)
+        first = first_cell(self._periodic, self._solids, goal)
         return self._run(band_diagram, first, corners, steps, count, wanted, goal)
 
     def fit(

@@ -23,7 +23,7 @@ from .surfaces import ON_SURFACE, Surface, settled
 # Below this share of the radius, an edge or a face is on its surface to rounding already.
 _TINY = 2e-3
 # The least share of its Jacobian that a cell must keep. A sliver in a cusp stays of second order instead.
-_SQUEEZED = 0.4
+_SQUEEZED = 0.25
 
 
 def isoparametric(body: Body, order: int) -> Body:

@@ -14,7 +14,7 @@ from waves import SOFT, transfer
 import rmm_dolfinx as rmm
 from rmm_dolfinx._linalg.memory import too_large
 from rmm_dolfinx._solvers.periodic.bloch import Bloch
-from rmm_dolfinx._studies.band_structure.first_mesh import within_budget
+from rmm_dolfinx._studies.band_structure.first_mesh import first_cell
 
 pytestmark = quiet
 long, disc = pytest.mark.long, rmm.Shape.disc
@@ -149,14 +149,14 @@ def test_a_mesh_that_the_user_relies_on_is_not_made_anew(reason):
     layer = rmm.where("abs(z - 0.5) < 0.25") if reason == "formula" else "inclusion"
     cell = rmm.UnitCell(domain, [("matrix", soft), (layer, stiff)])
     goal = cell._goal("bands", False, 0.01 if reason == "tolerance" else None, 100)
-    assert within_budget(cell._periodic, cell._solids, goal) is cell._periodic
+    assert first_cell(cell._periodic, cell._solids, goal) is cell._periodic
 
 
 def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):
-    def refuse(_):
+    def refuse(*_):
         raise too_large("The matrices", 2**31, 2**30)
 
-    monkeypatch.setattr("rmm_dolfinx._solvers.estimation.bands.operators", refuse)
+    monkeypatch.setattr("rmm_dolfinx._solvers.estimation.bands.CellMatrices", refuse)
     cell = rmm.UnitCell(rmm.cell((1, 1)), SOFT)
     bands = cell.bands([[0.25, 0]], count=1)
     assert bands.omega[0, 0] == pytest.approx(np.pi / 2 * 0.6**0.5, rel=1e-5) and bands.accuracy is None

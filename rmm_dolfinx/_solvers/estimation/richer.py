@@ -20,6 +20,7 @@ from ..._discretisation.system import System
 from ..._discretisation.transfers import transfer
 from ..._linalg.memory import available_memory
 from ..._linalg.sparse import products
+from ..._mesh.misfit import misfits
 from ..._support import Array, Mask, Vector
 from ..._support.parallel import total
 
@@ -31,6 +32,8 @@ _LEAST_EXPONENT, _TOO_SINGULAR = 0.1, 0.2
 _AT_JUNCTIONS, _AT_LOCKED_JUNCTIONS = 0.3, 0.4
 # The mean aspect ratio from which cells count as thin. Ordinary tetrahedra have a little over 2.
 _THIN = 3.5
+# The energy density at a wall may be this many times its mean over a coarse cell.
+_AT_WALL = 2
 
 
 class Extrapolated(NamedTuple):
@@ -74,6 +77,15 @@ class Richer:
         """That of a real or complex vector in each local cell."""
         parts = (x.real, x.imag) if np.iscomplexobj(x) else (x,)
         return np.maximum(sum(self.stiffness.energies(each, self.system.true_field) for each in parts), 0)
+
+    def of_shape(self, energies: Array) -> float:
+        """The relative error that the shape of the walls may cause in an energy, from that of each cell."""
+        weighted, whole = total(self.base.spaces.comm, np.array([energies @ self._misfits, energies.sum()]))
+        return _AT_WALL * float(weighted / whole) if whole else 0.0
+
+    @cached_property
+    def _misfits(self) -> Array:
+        return misfits(self.base.spaces.body, self.base.regions.index)
 
     def penalty(self, energies: Array) -> float:
         """How much stiffer some strains are than others, in the mean over these energies of the cells."""

@@ -109,6 +109,8 @@ def moduli_error(system: System, vectors: Array, gram: Matrix) -> Errors:
     by_cell = np.sum([each.by_cell for each in estimates], axis=0) * error / (errors.sum() or 1)
     singular = max(each.singular * abs(each.error) for each in estimates) / max(error, _NEGLIGIBLE)
     doubt = doubt_of(error, singular, settled=all(each.settled for each in estimates))
+    if system.spaces.body.surfaces:
+        error += max(richer.of_shape(richer.energies(richer.raised(x))) for x in states)
     return Errors("moduli", error, by_cell, estimator.penalty, doubt * (error > _NEGLIGIBLE))
 
 

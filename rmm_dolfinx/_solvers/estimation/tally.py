@@ -33,9 +33,10 @@ class Tally:
         """
         cells = np.array(self._richer.extrapolated(of_change, of_x))
         seen, whole, singular = total(self._comm, cells.sum(axis=1))
+        shape = self._richer.of_shape(of_x)
         if not seen:
-            return np.sqrt(1 + falls) - 1
-        errors = np.sqrt(1 + falls * whole / seen) - 1
+            return np.sqrt(1 + falls + shape) - 1
+        errors = np.sqrt(1 + falls * whole / seen + shape) - 1
         if (worst := float(errors.max())) > self._greatest:
             self._greatest, self._penalty = worst, self._richer.penalty(of_x)
         self._by_cell += cells[1] / whole * worst**2

@@ -40,6 +40,8 @@ _SKIPS = {2: 10, 3: 100}
 _DISTRUST = 10
 # What the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
 _BEYOND_CRACK = 1.25
+# On the coarsest meshes in 3D, the next order leaves more of the error too.
+_COARSE = 1.5
 # A smaller error of the loads is not worth a word.
 _ROUNDING = 1e-12
 
@@ -106,6 +108,8 @@ def excess_of(goal: Goal, errors: Errors, spaces: Spaces) -> float:
         margin = _BEYOND_CRACK
     else:
         margin = _BEYOND_CRACK * unseen_factor(spaces.element.order)
+    if goal.promised and spaces.dim == 3 and (spaces.body.fineness or 1) < 1:
+        margin = max(margin, _COARSE)
     return errors.greatest * (_DISTRUST if errors.doubt else margin) / goal.tolerance
 
 

@@ -17,6 +17,16 @@ from .solids import Solids, build, is_flat
 model, mesh = gmsh.model, gmsh.model.mesh
 
 _REMESHES = 2
+# With more tangled cells than these, gmsh may take minutes to mend them.
+_MOST_BENT = 100
+_BENDING = {
+    "FixBoundaryNodes": 1,
+    "ThresholdMin": 0.2,
+    "ThresholdMax": 6,
+    "PassMax": 5,
+    "IterMax": 40,
+    "NumLayers": 2,
+}
 # The vertices at the ends of the edge that each further node of gmsh's triangle or tetrahedron is on.
 _EDGES = np.array([[0, 1], [1, 2], [2, 0], [0, 3], [2, 3], [1, 3]])
 # The least Jacobian of a sound cell, over its greatest.
@@ -60,6 +70,10 @@ def _generate(layout: Layout, solids: Solids, sizes: Sizes) -> None:
         _require_paired(layout, solids)
         nodes = _Nodes(layout, solids)
         tangled = nodes.tangled()
+        if curved and dim == 3 and sizes.fineness < 1 and 0 < len(tangled) <= _MOST_BENT:
+            _bend_inner_edges()
+            nodes = _Nodes(layout, solids)
+            tangled = nodes.tangled()
         if not curved or not len(tangled) or attempt == _REMESHES:
             break
         vertices = nodes.x[tangled[:, : dim + 1]]
@@ -75,6 +89,17 @@ def _generate(layout: Layout, solids: Solids, sizes: Sizes) -> None:
         nodes.flatten(tangled, 0.7 if step < 8 else 0.0)
         tangled = nodes.tangled()
     raise RuntimeError(f"its cells are tangled at {layout.place(nodes.x[tangled[0, 0]])}")
+
+
+def _bend_inner_edges() -> None:
+    """A coarse mesh has slivers on its curved walls, which are too large to be flattened."""
+    for name, value in _BENDING.items():
+        gmsh.option.setNumber(f"Mesh.HighOrder{name}", value)
+    # It calls a cell that it cannot mend an error, which would end the process.
+    before = gmsh.option.getNumber("General.AbortOnError")
+    gmsh.option.setNumber("General.AbortOnError", 0)
+    mesh.optimize("HighOrder")
+    gmsh.option.setNumber("General.AbortOnError", before)
 
 
 def _require_paired(layout: Layout, solids: Solids) -> None:
