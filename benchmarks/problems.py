@@ -19,8 +19,9 @@ ARMS = [((0.05, 0.35), (0.95, 0.65)), ((0.35, 0.05), (0.65, 0.95))]
 ALUMINIUM = {"lambda_": 51.08, "mu": 26.32, "density": 2.7}
 PATH = [(0, 0), (0.5, 0), (0.5, 0.5), (0, 0)]
 STEPS, BANDS = 40, 8
-# The spherical hole of a unit cube, and the corners of the default path of that cell.
-RADIUS, CUBIC_PATH = 0.4, [(0, 0, 0), (0.5, 0, 0), (0.5, 0.5, 0), (0.5, 0.5, 0.5), (0, 0, 0)]
+# The spherical hole of a unit cube, and the default path of that cell.
+RADIUS, CUBIC_STEPS = 0.4, 20
+CUBIC_PATH = [(0, 0, 0), (0.5, 0, 0), (0.5, 0.5, 0), (0.5, 0.5, 0.5), (0, 0, 0)]
 # A material like the cross, for waves. Two of its branches flatten above omega = 6.
 SLAB = {
     **dict(zip(NAMES, (-1.3, 10.6, 0.63, 28.5, 13.2, 26.3, 1), strict=True)),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from graded import write_mesh
-from problems import BANDS, PATH, STEPS
+from problems import CUBIC_PATH, CUBIC_STEPS, MODES, PATH, STEPS
 from timing import HERE, gigabytes, header, in_turn, python, ratio, row, script, seconds
 
 
@@ -36,6 +36,18 @@ MATERIALS = [
 ]
 SWEEP = QUADRILATERALS._replace(lengths=tuple(np.geomspace(1e-3, 1e3, 41).tolist()))
 GROWTH = [Case("Q2NQ2", (78, 39)), QUADRILATERALS, Case("T2NT2", (14, 7, 7)), MILLION]
+RESPONSES = {
+    f"The barrier at {name}": {"study": "response", "counts": (144, 24), "count": count}
+    for name, count in {"omega = 12": 1, "60 frequencies": 60, "300 frequencies": 300}.items()
+}
+CANTILEVERS = {
+    f"{MODES} modes, {element}, {' × '.join(map(str, counts))}": {
+        "study": "modes",
+        "element": element,
+        "counts": counts,
+    }
+    for element, counts in {"Q2NQ2": (240, 60), "T2NT2": (20, 5, 5)}.items()
+}
 
 
 def ours(case, ranks=2):
@@ -77,42 +89,58 @@ def graded(folder):
         yield case._replace(mesh=str(path))
 
 
+def waves(cases, repeats):
+    header("Case", "dofs", "Ours", "NGSolve", "Time ratio", "Memory ratio", "Values differ by")
+    for name, options in cases.items():
+        script("ours_waves", options | {"counts": (6, 2, 2)[: len(options["counts"])]}, ranks=2)
+        mine, theirs = in_turn(
+            repeats,
+            partial(script, "ours_waves", options, ranks=2),
+            partial(script, "peer_waves", options, threads=2),
+        )
+        a, b = (np.array(runs[0].result["values"]) for runs in (mine, theirs))
+        apart = np.abs(a - b).max() / np.abs(b).max()
+        row(name, f"{mine[0].result['dofs']:,}", *compared(mine, theirs), f"{apart:.0e}")
+        if not apart <= 1e-7:
+            sys.exit(f"{name}: the values disagree")
+
+
+def peer_bands(dim):
+    """In 3D it solves a few wave vectors, and their time is scaled to those of the whole path."""
+    run = script("peer_bands", {"dim": dim})
+    missing = 0 if dim == 2 else CUBIC_STEPS * (len(CUBIC_PATH) - 1) + 1 - len(run.result["omega"])
+    return run._replace(seconds=run.seconds + missing * run.result["each"])
+
+
 def bands(repeats):
     header("Case", "Ours", "NGSolve and SciPy", "Time ratio", "Memory ratio", "Our error", "Theirs")
-    programs = partial(script, "ours_waves", {"study": "bands"}, ranks=2), partial(script, "peer_bands", {})
-    programs[0]()
-    fine = script("peer_bands", {"size": 0.07, "levels": 6, "order": 5, "steps": 2})
-    exact, both = np.array(fine.result["omega"]), list(in_turn(repeats, *programs))
-    moving = exact > 1e-3 * exact.max()
-    found = (np.array(runs[0].result["omega"])[:: STEPS // 2] for runs in both)
-    errors = [np.abs(omega[moving] / exact[moving] - 1).max() for omega in found]
-    name = f"The cross, {STEPS * (len(PATH) - 1) + 1} wave vectors, {BANDS} bands"
-    row(name, *compared(*both), *(f"{100 * error:.2f} %" for error in errors))
-    if not max(errors) <= 2e-3:
-        sys.exit("The bands are not within 0.2 %")
-
-
-def response():
-    header("Case", "dofs", "300 frequencies", "One frequency", "Time ratio", "Responses differ by")
-    loads = {
-        "A beam, up to omega = 6": ("exp(-y^2)", 6),
-        "A plane wave, up to omega = 12": (1, 12),
-        "A beam, up to omega = 12": ("exp(-y^2)", 12),
+    cases = {
+        f"The cross, {STEPS * (len(PATH) - 1) + 1} wave vectors": {
+            "dim": 2,
+            "size": 0.07,
+            "levels": 6,
+            "order": 5,
+        },
+        f"The cube with a hole, {CUBIC_STEPS * (len(CUBIC_PATH) - 1) + 1} wave vectors": {
+            "dim": 3,
+            "order": 4,
+        },
     }
-    for name, (pressure, highest) in loads.items():
-        options = {"study": "response", "pressure": pressure, "highest": highest, "count": 300, "separate": 7}
-        found = script("ours_waves", options, ranks=2).result
-        sweep, single, apart = found["sweep"], found["single"], found["apart"]
-        row(
-            name,
-            f"{found['dofs']:,}",
-            f"{sweep:.1f} s",
-            f"{single:.1f} s",
-            f"{sweep / single:.0f}",
-            f"{apart:.0e}",
+    for name, fine in cases.items():
+        dim = fine["dim"]
+        program = partial(script, "ours_waves", {"study": "bands", "dim": dim}, ranks=2)
+        program()
+        exact = np.array(script("peer_bands", fine | {"steps": 2}).result["omega"])
+        both, moving = list(in_turn(repeats, program, partial(peer_bands, dim))), exact > 1e-3 * exact.max()
+        strides = (STEPS // 2,) * 2 if dim == 2 else (CUBIC_STEPS // 2, 1)
+        found = (
+            np.array(runs[0].result["omega"])[::n][: len(exact)]
+            for runs, n in zip(both, strides, strict=True)
         )
-        if not apart <= 1e-6:
-            sys.exit(f"{name}: the sweep and the separate solves disagree")
+        errors = [np.abs(omega[moving] / exact[moving] - 1).max() for omega in found]
+        row(name, *compared(*both), *(f"{100 * error:.2f} %" for error in errors))
+        if not max(errors) <= 2e-3:
+            sys.exit("The bands are not within 0.2 %")
 
 
 def lattices(repeats):
@@ -176,7 +204,8 @@ def main(folder):
         # The peer's 41 solves take minutes, which evens out the machine's drift, so they run once.
         "sweep": lambda: against_peer([SWEEP], arguments.repeats, cache(peer)),
         "bands": lambda: bands(arguments.repeats),
-        "response": response,
+        "responses": lambda: waves(RESPONSES, arguments.repeats),
+        "modes": lambda: waves(CANTILEVERS, arguments.repeats),
         "lattices": lambda: lattices(arguments.repeats),
         "output": lambda: output(folder, arguments.repeats),
         "ranks": lambda: against_one_rank([QUADRILATERALS, TETRAHEDRA], arguments.repeats),

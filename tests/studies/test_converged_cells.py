@@ -142,13 +142,15 @@ def test_bands_of_rubber_in_3d_start_from_a_mesh_within_the_budget():
 
 
 @long
-@pytest.mark.parametrize("reason", ["formula", "derived", "tolerance"])
+@pytest.mark.parametrize("reason", ["formula", "derived", "element"])
 def test_a_mesh_that_the_user_relies_on_is_not_made_anew(reason):
     domain, (soft, stiff), _ = rubber_laminate()
     domain = domain.repeat((1, 1, 1)) if reason == "derived" else domain
     layer = rmm.where("abs(z - 0.5) < 0.25") if reason == "formula" else "inclusion"
-    cell = rmm.UnitCell(domain, [("matrix", soft), (layer, stiff)])
-    goal = cell._goal("bands", False, 0.01 if reason == "tolerance" else None, 100)
+    cell = rmm.UnitCell(
+        domain, [("matrix", soft), (layer, stiff)], element="T2NT2" if reason == "element" else None
+    )
+    goal = cell._goal("bands", False, None, None)
     assert first_cell(cell._periodic, cell._solids, goal) is cell._periodic
 
 

@@ -88,13 +88,10 @@ class Projection:
             for key in keys[comm.rank :: comm.size]:
                 at, factors = np.array(key), self._factors(np.array(key))
                 near = None if sure or np.isrealobj(factors) else self._nearest(at)
+                (stiffness, mass), tolerance = self._at(factors), partial(demand.tolerance, at)
                 try:
                     found = lowest_pairs(
-                        *self._at(factors),
-                        self._count,
-                        partial(demand.tolerance, at),
-                        benign=demand.benign,
-                        near=near,
+                        stiffness, mass, self._count, tolerance, benign=demand.benign, near=near
                     )
                 except np.linalg.LinAlgError:
                     raise unconverged(at) from None

@@ -66,7 +66,7 @@ def _follows_its_walls(unit_cell: PeriodicCell) -> bool:
     spaces = unit_cell.system.spaces
     shares = misfits(spaces.body, unit_cell.regions.index)
     volumes = spaces.cell_sizes**3 * (shares > 0)
-    missed, whole = total(spaces.comm, [shares @ volumes, volumes.sum()])
+    missed, whole = total(spaces.comm, np.array([shares @ volumes, volumes.sum()]))
     return bool(missed <= _MISFIT * whole)
 
 

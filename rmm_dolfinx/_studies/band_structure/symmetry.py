@@ -29,7 +29,7 @@ def certain_symmetries(unit_cell: PeriodicCell) -> Array:
     keys = [(each.C_e.tobytes(), float(each.density)) for each in regions.moduli]
     kinds = np.array([keys.index(key) for key in keys])[regions.index]
     solids = {}
-    if body.outlines and zone.dim == body.dim and np.array_equal(unit_cell.lattice, body.lattice):
+    if body.outlines and zone.dim == body.dim and (unit_cell.lattice == body.lattice).all():
         own = {
             each.name: set(kinds[body.members(each)].tolist()) for each in body.groups if each.dim == body.dim
         }
