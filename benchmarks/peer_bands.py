@@ -77,7 +77,7 @@ if __name__ == "__main__":
         options = {"size": 0.1, "levels": 3, "order": 3, "steps": STEPS} | options
         mesh, corners = graded_cell(options["size"], options["levels"]), PATH
     else:
-        options = {"size": 0.2, "order": 3, "steps": 2} | options
+        options = {"size": 0.18, "order": 3, "steps": 2} | options
         mesh, corners = curved_cell(options["size"], options["order"]), CUBIC_PATH
     PARTS, MASS = matrices(mesh, options["order"])
     places = np.linspace(0, len(corners) - 1, options["steps"] * (len(corners) - 1) + 1)

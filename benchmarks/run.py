@@ -123,6 +123,7 @@ def bands(repeats):
         },
         f"The cube with a hole, {CUBIC_STEPS * (len(CUBIC_PATH) - 1) + 1} wave vectors": {
             "dim": 3,
+            "size": 0.2,
             "order": 4,
         },
     }

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..._discretisation.penalties import has_rubber
 from ..._discretisation.periodic_cell import PeriodicCell
 from ..._discretisation.regions import assign_materials

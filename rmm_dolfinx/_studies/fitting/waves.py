@@ -190,8 +190,9 @@ def fit_waves(unit_cell: PeriodicCell, setting: Setting, bloch: Bloch) -> Findin
     path = polyline(corners, 15)
     between = _LONG * (directions(2, 36) * np.array([[[0.5]], [[1]]])).reshape(-1, 2)
     fractions = zone.fractions(np.vstack([k, path, between]))
+    time_reversal = np.array([np.eye(2), -np.eye(2)])
     omega, gaps, _ = checked_bands(
-        bloch, Zone(unit_cell.lattice), fractions, BANDS + 1, zone.fractions(corners)
+        bloch, Zone(unit_cell.lattice), time_reversal, fractions, BANDS + 1, zone.fractions(corners)
     )
     (at_k, on_path, long), gaps = np.split(omega / unit, [len(k), len(k) + len(path)]), gaps / unit
     gap = (int(np.count_nonzero(at_k[0] < gaps[0].mean())), gaps[0, 0], gaps[0, 1]) if len(gaps) else None
