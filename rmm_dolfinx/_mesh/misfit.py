@@ -10,7 +10,7 @@ from .._support import Array, Indices, Mask
 from .body import Body
 from .entities import cell_facets, cells_per_facet, local_count, summed
 from .geometry import cell_vertices, map_cells, owned_cells
-from .surfaces import ON_SURFACE
+from .surfaces import ON_SURFACE, Surface
 
 
 def misfits(body: Body, kinds: Indices) -> Array:
@@ -28,35 +28,32 @@ def misfits(body: Body, kinds: Indices) -> Array:
     X, weights = basix.make_quadrature(basix.cell.sub_entity_type(shape, dim - 1, 0), 10)
     for number, corners in enumerate(basix.topology(shape)[dim - 1]):
         cells, (first, *others) = np.flatnonzero(is_wall[:, number]), basix.geometry(shape)[corners]
-        x, J = map_cells(mesh, cells, first + X @ (others - first))
-        # Per area of the reference facet, and over the volume of the reference cell.
-        slopes = np.linalg.inv(J).swapaxes(2, 3) @ basix.cell.facet_normals(shape)[number]
-        lengths, found = np.linalg.norm(slopes, axis=2), np.full(len(cells), np.inf)
-        scale = np.sqrt(np.linalg.det((others - first) @ (others - first).T)) / basix.cell.volume(shape)
-        is_curved, points = (
-            ~_is_flat_by_design(body, slopes / lengths[..., None]),
-            vertices[cells][:, corners],
-        )
+        x, J = map_cells(mesh, cells, first + X @ (sides := others - first))
+        # The normals, with the length of the facet's area over the cell's volume, in the reference cell's.
+        normals = np.linalg.inv(J).swapaxes(2, 3) @ basix.cell.facet_normals(shape)[number]
+        lengths, points = np.linalg.norm(normals, axis=2), vertices[cells][:, corners]
+        is_curved = ~_is_flat_by_design(body, points, normals / lengths[..., None])
+        found = np.full(len(cells), np.inf)
         for surface in body.surfaces:
-            gaps = (
-                np.linalg.norm(surface.across(points.reshape(-1, dim) - surface.centre), axis=1)
-                / surface.radius
-            )
-            on = is_curved & (np.abs(gaps - 1) < ON_SURFACE).reshape(-1, dim).all(axis=1)
-            gaps = (
-                np.linalg.norm(surface.across(x[on].reshape(-1, dim) - surface.centre), axis=1)
-                - surface.radius
-            )
-            found[on] = np.minimum(found[on], np.abs((gaps.reshape(-1, len(X)) * lengths[on]) @ weights))
+            on = is_curved & (np.abs(_gaps(surface, points)) < ON_SURFACE * surface.radius).all(axis=1)
+            found[on] = np.minimum(found[on], np.abs(_gaps(surface, x[on]) * lengths[on] @ weights))
+        scale = np.sqrt(np.linalg.det(sides @ sides.T)) / basix.cell.volume(shape)
         shares[cells] += scale * np.where(np.isfinite(found), found, 0)
     return shares
 
 
-def _is_flat_by_design(body: Body, normals: Array) -> Mask:
-    """Whether facets lie in a face of the cell or of a box, or in the end of a cylinder."""
+def _gaps(surface: Surface, x: Array) -> Array:
+    arms = surface.across(x.reshape(-1, x.shape[2]) - surface.centre)
+    return np.linalg.norm(arms, axis=1).reshape(x.shape[:2]) - surface.radius
+
+
+def _is_flat_by_design(body: Body, vertices: Array, normals: Array) -> Mask:
+    """Whether facets lie in a face of the cell, or may lie in that of a box or in the end of a cylinder."""
     assert body.lattice is not None
-    axes = np.array(
-        [*np.linalg.inv(body.lattice).T, *np.eye(body.dim), *{s.axis for s in body.surfaces if s.axis}]
-    )
-    axes /= np.linalg.norm(axes, axis=1, keepdims=True)
-    return (np.abs(normals @ axes.T) > 1 - 1e-9).all(axis=1).any(axis=1)
+    inverse = np.linalg.inv(body.lattice)
+    axes = np.array([*inverse.T, *np.eye(body.dim), *{each.axis for each in body.surfaces if each.axis}])
+    is_along = (np.abs(normals @ axes.T) > (1 - 1e-9) * np.linalg.norm(axes, axis=1)).all(axis=1)
+    if not body.is_smooth or body.corner is None:
+        return is_along.any(axis=1)
+    is_on_face = np.abs(np.abs((vertices[:, 0] - body.corner) @ inverse - 0.5) - 0.5) < 1e-9
+    return (is_along[:, : body.dim] & is_on_face).any(axis=1)

@@ -13,6 +13,8 @@ from waves import SOFT, transfer
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._linalg.memory import too_large
+from rmm_dolfinx._mesh.geometry import cell_vertices
+from rmm_dolfinx._mesh.misfit import misfits
 from rmm_dolfinx._solvers.periodic.bloch import Bloch
 from rmm_dolfinx._studies.band_structure.first_mesh import first_cell
 
@@ -152,6 +154,48 @@ def test_a_mesh_that_the_user_relies_on_is_not_made_anew(reason):
     )
     goal = cell._goal("bands", False, None, None)
     assert first_cell(cell._periodic, cell._solids, goal) is cell._periodic
+
+
+# NGSolve's bands at M of a cube with a hole, from peer_bands.py with the size 0.25 and the order 5.
+AT_M = [9.00545, 11.74699, 12.00338, 12.00342, 13.64636, 13.64639, 14.35598, 14.83350]
+
+
+def cube_with_a_hole(fineness=1, element=None):
+    domain = rmm.cell((1, 1, 1), holes=[rmm.Shape.sphere((0.5, 0.5, 0.5), 0.4)], fineness=fineness)
+    return rmm.UnitCell(domain, rmm.Solid.isotropic(lambda_=51.08, mu=26.32, density=2.7), element=element)
+
+
+@long
+def test_bands_in_3d_meet_the_promise_on_a_coarse_mesh_of_a_high_order():
+    cell = cube_with_a_hole()
+    bands = cell.bands([(0.5, 0.5, 0), (0, 0, 0)], steps=1)
+    (step,) = bands.accuracy.steps
+    assert step["element"] == "T4" and step["dofs"] < cell._periodic.system.constraints.dofs / 2
+    assert error_of(bands.omega[0], AT_M) < 2e-3 and not bands.warnings
+
+
+@long
+@pytest.mark.serial
+def test_a_wall_that_the_mesher_has_flattened_counts_in_the_error(monkeypatch):
+    """With the cells alone, the estimate of this mesh is a tenth of the truth."""
+    monkeypatch.setattr("rmm_dolfinx._studies.band_structure.zone_search._open", lambda _: [])
+    bands = cube_with_a_hole(0.35, "T4NT4").bands([(0.5, 0.5, 0)])
+    assert 0.5 < bands.accuracy.error / error_of(bands.omega[0], AT_M) < 2
+    assert ("not-converged" in bands.warning_codes) == (error_of(bands.omega[0], AT_M) > 2e-3)
+
+
+@pytest.mark.parametrize("kind", ["holes", "inclusions"])
+def test_the_misfit_of_straight_walls_is_the_area_that_they_cut_off(kind):
+    domain = rmm.cell((2e-6, 2e-6), **{kind: [disc((0.2e-6, 1e-6), 0.7e-6)]}, fineness=0.3)
+    solids = RUBBER if kind == "inclusions" else PLAIN
+    cell = rmm.UnitCell(domain, solids, element="T1NT1")._periodic
+    body, comm = cell.system.spaces.body, domain.mesh.comm
+    sides = np.diff(cell_vertices(body.mesh), axis=1)
+    areas, outside = np.abs(np.linalg.det(sides)) / 2, cell.regions.index == 0
+    areas[body.mesh.topology.index_map(2).size_local :] = 0
+    cut_off = comm.allreduce(areas[outside].sum()) - (4 - np.pi * 0.49) * 1e-12
+    found = comm.allreduce(misfits(body, cell.regions.index) @ areas)
+    assert found == pytest.approx(cut_off * (1 + (kind == "inclusions")), rel=0.02, abs=0)
 
 
 def test_bands_are_kept_with_a_warning_if_their_check_will_not_fit(monkeypatch):
