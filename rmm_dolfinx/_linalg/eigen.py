@@ -22,7 +22,7 @@ from .sparse import combination, diagonal, products, wrap
 # Eigenvalues within this fraction of each other count as one repeated value.
 _EQUAL = 1e-6
 _MOST_RESTARTS, _MOST_DENSE = 300, 6000
-# By dimension, the vectors of a step of Lanczos: no fewer than a body has rigid motions.
+# By dimension, the fewest vectors in a step of Lanczos: as many as a body has rigid motions.
 _BLOCK = {2: 4, 3: 6}
 # The residual of the inverted problem, which leaves its square in λ. Then the true one, scaled by the
 # diagonal, and what rounding may add to that.
@@ -100,6 +100,8 @@ class Pencil:
         return min(near, math.sqrt(level))
 
     def _around(self, shift: float, count: int, near: float, *, sure: bool) -> tuple[Array, Array] | None:
+        # SLEPc starts on all ranks together, so it must not wait until it is needed.
+        require_slepc()
         factor, symmetric = None, True
         values, vectors = np.zeros(0), np.zeros((0, self.mass.getLocalSize()[0]))
         # The values nearest to a shift need not be those whose roots are nearest to the target.
@@ -169,7 +171,7 @@ class Pencil:
 
         The known eigenvectors are left out.
         """
-        block, mass = _BLOCK[self._dim], partial(products, self.mass)
+        block, mass = max(_BLOCK[self._dim], count // 8), partial(products, self.mass)
         start = np.random.default_rng([self._comm.rank, len(known)]).standard_normal((block, known.shape[1]))
         room = min(2 * count + 7 * block, self._finite - len(known) - 1)
         inverses, vectors = dominant_pairs(

@@ -27,7 +27,7 @@ class Resolvents:
     """Each slot holds the inverse of one sum. Every method is collective.
 
     Args:
-        family: The matrices, of which the first has the widest diagonal. Their values may be changed.
+        family: The matrices, of which the first is a stiffness. Their values may be changed.
         dim: The dimension of the mesh.
         is_complex: Whether any sum will have complex factors.
         sums: The most that may be wanted.
@@ -43,7 +43,7 @@ class Resolvents:
         size, entries = int(self._ends[-1]), comm.allreduce(family.values[0].size)
         needed = (1 + 3 * is_complex) * max(factor_cost(dim, size)[1], 50.0 * entries)
         fits = needed < min(_MOST_BYTES, _SHARE * available_memory(comm) / comm.size)
-        self.slots = comm.size if fits and sums >= comm.size else 1
+        self.slots = comm.size if fits and 2 * sums > comm.size else 1
         family = family.gathered() if self.slots > 1 else family
         is_thin = dim == 2 and entries < min(_FEW, _THIN * size)
         self._inverse: _Mumps | _SuperLU = (
@@ -56,7 +56,7 @@ class Resolvents:
 
     def factorise(self, factors: Sequence[Complex]) -> int | None:
         """Fill the first slots. Returns one whose matrix is singular, if there is any."""
-        own, singular = self._comm.rank % self.slots, None
+        own, singular = self._comm.rank, None
         if self.slots == 1:
             try:
                 self._inverse.factorise(factors[0])

@@ -34,10 +34,13 @@ _RESONANCE = 1e-8
 # The matrices serve while the bound on their rounding is below this share of the energy. Beyond it, a
 # response is corrected until it changes by less than the second share.
 _BLURRED, _SETTLED = 1e-3, 1e-5
-# Steps cost more in a larger basis. It starts anew beyond this many vectors for each step that a
+# Steps cost more in a larger basis. It is cut down beyond this many vectors for each step that a
 # factorisation is worth.
 _VECTORS_PER_STEP, _MOST_VECTORS = 12, 320
-_MOST_STEPS, _KEPT = 40, 8
+# The steps after which the frequency of a factorisation gets a new basis, and after which it has failed.
+_PATIENCE, _MOST_STEPS = 8, 40
+# The solutions that a basis keeps when it has grown too large.
+_KEPT = 8
 
 
 @dataclass(frozen=True)
@@ -91,7 +94,7 @@ class Harmonic:
         self._products = {name: partial(products, term.value) for name, term in self._operators.items()}
         self._weights, self._is_careful = self._sizes(self._omega[-1]), False
         self.solutions = Solutions(len(rising), self._live, len(self._constraints.free))
-        self._start()
+        self._start(anew=False)
 
     def solve(self) -> Iterator[Amplitudes]:
         """The solution for each frequency, in no fixed order."""
@@ -132,13 +135,18 @@ class Harmonic:
                         yield each
                     elif group.goes_on(each.excess):
                         rights[slot] = each.forces
-            if rights:
-                with phase("solution", self.seconds, announce=False):
+            with phase("solution", self.seconds, announce=False):
+                # Corrections that were mere rounding can spoil a basis for the next frequency.
+                if any(len(group.lately) == _PATIENCE and not group.done for group in active.values()):
+                    self._start()
+                elif rights:
                     self._extend(rights)
 
-    def _start(self) -> None:
+    def _start(self, *, anew: bool = True) -> None:
         """A new basis, whose first vector has the prescribed values."""
-        self._basis = Basis(self._comm, len(self._live), list(self._products.values()))
+        if anew:
+            self.solutions.keep(self._basis)
+        self._basis: Basis = Basis(self._comm, len(self._live), list(self._products.values()))
         self._append(self._constraints.lift()[None, self._live])
 
     def _append(self, new: Array) -> None:
@@ -178,6 +186,7 @@ class Harmonic:
                     raise _hidden(omega)
                 if not self._is_careful:
                     self._take_care()
+                    groups[n].lately.clear()
                     return found
                 # The residual is lost in rounding, but a correction shows what is left of the error.
                 done, before[number] = number in before and self._change(x, before[number]) < _SETTLED, x
@@ -203,7 +212,6 @@ class Harmonic:
         for name in self._products.keys() & {"stiffness", "loss"}:
             self._products[name] = partial(self._forces, name)
         self._is_careful = True
-        self.solutions.keep(self._basis)
         self._start()
 
     def _forces(self, name: str, rows: NDArray) -> NDArray:

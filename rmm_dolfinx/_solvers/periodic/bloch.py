@@ -2,8 +2,8 @@
 
 The basis has vectors that vanish on the cell's faces, and displacements of the faces, each continued into the
 cell with the least energy. Only the latter carry a phase, so the stiffness and the mass are assembled once,
-and all wave vectors share the basis. SLEPc gives its first vectors. Where a residual is too large, two real
-factorisations turn it into further ones: that of the cell with its faces held, and that with its faces free.
+and all wave vectors share the basis. Its first vectors are the modes at Γ. Where a residual is too large, two
+real factorisations turn it into more: that of the cell with its faces held, and that with its faces free.
 """
 
 import math
@@ -57,7 +57,7 @@ _BLURRED = 0.25
 _ROUNDED = 0.05
 _MOST_STEPS, _PATIENCE, _BATCH = 150, 3, 16
 # Rubber at the faces of a 3D cell may need a hundred steps, whose vectors fill the memory. Where more than
-# these are in sight, SLEPc gives the waves.
+# these are in sight, the whole problem is solved there.
 _SLOW = 12
 # The bytes for each entry of the stiffness that it takes to tie the faces, with real and with complex phases.
 _TIED = (75, 300)
