@@ -205,7 +205,7 @@ def main(folder):
         # The peer's 41 solves take minutes, which evens out the machine's drift, so they run once.
         "sweep": lambda: against_peer([SWEEP], arguments.repeats, cache(peer)),
         "bands": lambda: bands(arguments.repeats),
-        "responses": lambda: waves(RESPONSES, arguments.repeats),
+        "response": lambda: waves(RESPONSES, arguments.repeats),
         "modes": lambda: waves(CANTILEVERS, arguments.repeats),
         "lattices": lambda: lattices(arguments.repeats),
         "output": lambda: output(folder, arguments.repeats),
