@@ -67,6 +67,12 @@ class PeriodicCell:
         densities = [each.density for each in self.regions.given]
         return None if None in densities else float(self.fractions @ np.array(densities))
 
+    @property
+    def kinds(self) -> Indices:
+        """For each local cell, the first region whose solid has the same stiffness and density as its own."""
+        keys = [(each.C_e.tobytes(), float(each.density)) for each in self.regions.moduli]
+        return np.array([keys.index(key) for key in keys])[self.regions.index]
+
     def remade(self, domain: Domain, element: Element, regions: Regions, _: object) -> "PeriodicCell":
         """The same cell on another mesh, or with another element."""
         return PeriodicCell(domain, regions, self.lattice, element)

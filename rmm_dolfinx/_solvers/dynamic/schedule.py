@@ -24,8 +24,7 @@ class Group:
         waiting: Those still to be solved, from the centre outwards.
         done: Those that are solved.
         steps: All that the group has taken.
-        served: How many of its own are solved.
-        effort: The steps for those.
+        effort: Those for its own frequencies.
         lately: Before each step for the first that is waiting, the logarithm of its excess.
     """
 
@@ -35,12 +34,16 @@ class Group:
         self.centre, self._cost, self._groups = numbers[len(numbers) // 2], cost, groups
         self.waiting = deque([*sorted(numbers, key=lambda number: abs(number - self.centre)), *beyond])
         self.done, self.steps, self.lately = list[int](), 0, list[float]()
-        self._own, self.served, self.effort = len(numbers), 0, 0
+        self._own, self.effort = len(numbers), 0
+
+    @property
+    def served(self) -> int:
+        """How many of its own are solved."""
+        return min(len(self.done), self._own)
 
     def finish(self) -> None:
         self.done.append(self.waiting.popleft())
         self.lately = []
-        self.served = min(len(self.done), self._own)
 
     def goes_on(self, excess: float) -> bool:
         """Take another step, or leave the rest to later factorisations, if those would cost less.

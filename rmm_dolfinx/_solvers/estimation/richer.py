@@ -80,8 +80,7 @@ class Richer:
 
     def of_shape(self, energies: Array) -> float:
         """The relative error that the shape of the walls may cause in an energy, from that of each cell."""
-        weighted, whole = total(self.base.spaces.comm, np.array([energies @ self._misfits, energies.sum()]))
-        return _AT_WALL * float(weighted / whole) if whole else 0.0
+        return _AT_WALL * self._mean(energies, self._misfits, at_rest=0.0)
 
     @cached_property
     def _misfits(self) -> Array:
@@ -103,9 +102,9 @@ class Richer:
             cracks and (spaces.element.order > 2 or self.penalty(energies) > SPREAD)
         )
 
-    def _mean(self, energies: Array, values: Array) -> float:
+    def _mean(self, energies: Array, values: Array, at_rest: float = 1.0) -> float:
         weighted, whole = total(self.base.spaces.comm, np.array([energies @ values, energies.sum()]))
-        return float(weighted / whole) if whole else 1.0
+        return float(weighted / whole) if whole else at_rest
 
     def extrapolated(self, of_change: Array, of_x: Array) -> Extrapolated:
         """From the energies of a correction and of its solution in each local cell."""

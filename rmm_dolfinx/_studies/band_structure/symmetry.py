@@ -26,9 +26,7 @@ def certain_symmetries(unit_cell: PeriodicCell) -> Array:
         unit_cell.regions,
         body_of(unit_cell.domain),
     )
-    keys = [(each.C_e.tobytes(), float(each.density)) for each in regions.moduli]
-    kinds = np.array([keys.index(key) for key in keys])[regions.index]
-    solids = {}
+    kinds, solids = unit_cell.kinds, {}
     if body.outlines and zone.dim == body.dim and (unit_cell.lattice == body.lattice).all():
         own = {
             each.name: set(kinds[body.members(each)].tolist()) for each in body.groups if each.dim == body.dim

@@ -33,11 +33,10 @@ def shape_symmetry(unit_cell: PeriodicCell) -> Callable[[Matrix], bool]:
     images = np.rint(k @ zone.operations @ np.linalg.inv(zone.basis))
     wanted, places = np.unique(images.reshape(-1, zone.dim), axis=0, return_inverse=True)
 
-    keys = [(each.C_e.tobytes(), float(each.density)) for each in regions.moduli]
-    kinds = np.array([keys.index(key) for key in keys])[regions.index]
+    kinds = unit_cell.kinds
     X, weights = basix.make_quadrature(mesh.basix_cell(), 12 if zone.dim == 2 else 6)
     cells = np.arange(mesh.topology.index_map(zone.dim).size_local)
-    sums = np.zeros((len(keys), len(wanted)), dtype=complex)
+    sums = np.zeros((len(regions.moduli), len(wanted)), dtype=complex)
     for some in np.array_split(cells, 1 + len(cells) // 500):
         x, jacobians = map_cells(mesh, some, X)
         waves = np.exp(1j * (x - unit_cell.domain.bounds[0]) @ (wanted @ zone.basis).T)
