@@ -234,7 +234,7 @@ class Problem:
         """The response to the displacements and loads, taken as amplitudes of exp(iωt).
 
         Args:
-            omega: The frequencies, in radians per time. Hundreds cost about as much as a dozen solves.
+            omega: The frequencies, in radians per time. They share factorisations, unless modes crowd there.
             frequency: In place of `omega`, in cycles per time.
             probes: Points or faces, by name, at which to tabulate and plot u.
             fields_at_omega: Those at which `write` gives all the fields. They join the sweep if need be.

@@ -19,8 +19,10 @@ from .memory import available_memory, factor_cost
 
 # The most bytes of a factor that one rank takes, and the share of the free memory for all of those.
 _MOST_BYTES, _SHARE = 1.5e9, 0.4
-# SuperLU is the quicker up to so many entries in the upper triangle, and in one of its rows.
-_FEW, _THIN = 4e6, 60
+# SuperLU is the quicker up to so many entries in a row of the upper triangle.
+_THIN = 60
+# Beyond so many dofs, the real form of a 2D matrix has fronts so wide that MUMPS's settings for 3D pay.
+_WIDE = 2e5
 
 
 class Resolvents:
@@ -45,11 +47,11 @@ class Resolvents:
         fits = needed < min(_MOST_BYTES, _SHARE * available_memory(comm) / comm.size)
         self.slots = comm.size if fits and 2 * sums > comm.size else 1
         family = family.gathered() if self.slots > 1 else family
-        is_thin = dim == 2 and entries < min(_FEW, _THIN * size)
+        is_thin = dim == 2 and entries < _THIN * size
         self._inverse: _Mumps | _SuperLU = (
             _SuperLU(family)
             if is_complex and is_thin and fits and family.comm.size == 1 and sums > 1
-            else _Mumps(family, dim, is_complex)
+            else _Mumps(family, 3 if is_complex and size > _WIDE else dim, is_complex)
         )
         rate = math.sqrt(size) / 25 if dim == 2 else size ** (2 / 3) / 40
         self.cost = int(np.clip(rate if is_complex else rate / 2, 8, 40))

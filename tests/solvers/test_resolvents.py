@@ -43,7 +43,7 @@ def three_matrices():
 
 @pytest.mark.parametrize("way", ["SuperLU", "MUMPS on each rank", "MUMPS on all", "real"])
 def test_each_slot_holds_the_inverse_of_its_sum(comm, way, monkeypatch):
-    monkeypatch.setattr(resolvents, "_FEW", 0 if "MUMPS" in way else 1e6)
+    monkeypatch.setattr(resolvents, "_THIN", 0 if "MUMPS" in way else 1e6)
     (dense, units), own = three_matrices(), own_rows(comm)
     family = Family.of(comm, [distributed(comm, each) for each in dense])
     inverses = Resolvents(family, 2, way != "real", 1 if way == "MUMPS on all" else 99)
