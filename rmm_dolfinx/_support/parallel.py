@@ -5,7 +5,7 @@ import os
 import pickle
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr
 
 from mpi4py import MPI
@@ -64,6 +64,14 @@ def total(comm: MPI.Comm, local: ArrayLike, op: MPI.Op = MPI.SUM) -> NDArray:
     result = np.array(local, dtype=complex if np.iscomplexobj(local) else float, order="C")
     comm.Allreduce(MPI.IN_PLACE, result, op)
     return result
+
+
+def in_turns[S, T](comm: MPI.Comm, work: Callable[[S], T], items: Sequence[S]) -> list[T]:
+    """`work` on items that all ranks hold alike. They take one each in turn, and all get every result."""
+    with shared_errors(comm):
+        own = [work(each) for each in items[comm.rank :: comm.size]]
+    shares = comm.allgather(own)
+    return [shares[n % comm.size][n // comm.size] for n in range(len(items))]
 
 
 def in_shares(comm: MPI.Comm, work: Callable[[NDArray], NDArray], rows: NDArray, batch: int = 128) -> NDArray:

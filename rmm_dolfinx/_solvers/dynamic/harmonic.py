@@ -22,7 +22,7 @@ from ..._linalg.resolvents import Resolvents
 from ..._linalg.sparse import diagonal, products
 from ..._model.waves.frequencies import in_words
 from ..._support import Array, Complex, InputError, SolverError, log, phase
-from ..._support.parallel import shared_errors, total
+from ..._support.parallel import in_turns, total
 from .schedule import Group, Schedule
 from .solutions import Solutions
 
@@ -164,7 +164,7 @@ class Harmonic:
     def _checked(self, groups: Sequence[Group], before: dict[int, Complex]) -> list[Amplitudes | _Residual]:
         """For the next frequency of each group, its solution or else its residual. Nothing on a new start."""
         numbers = [group.waiting[0] for group in groups]
-        coefficients, sensitivities = zip(*self._reduced(numbers), strict=True)
+        coefficients, sensitivities = zip(*in_turns(self._comm, self._coefficients, numbers), strict=True)
         rows, found = np.array(coefficients), list[Amplitudes | _Residual]()
         for n, x in enumerate(self._basis.combine(rows if rows.imag.any() else rows.real)):
             number, sensitivity, expand = numbers[n], sensitivities[n], self.solutions.on_all_dofs
@@ -232,13 +232,6 @@ class Harmonic:
     def _sizes(self, omega: float) -> Array:
         sizes = self._diagonals[0] + omega**2 * self._diagonals[1]
         return np.where(sizes > 0, sizes, 1.0)
-
-    def _reduced(self, numbers: Sequence[int]) -> list[tuple[Complex, float]]:
-        """The ranks share the dense problems."""
-        with shared_errors(self._comm):
-            own = [self._coefficients(each) for each in numbers[self._comm.rank :: self._comm.size]]
-        shares = self._comm.allgather(own)
-        return [shares[n % len(shares)][n // len(shares)] for n in range(len(numbers))]
 
     def _coefficients(self, number: int) -> tuple[Complex, float]:
         """Those of the basis, and the relative change of the response over that of ω²."""

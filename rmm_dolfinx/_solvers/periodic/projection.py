@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ..._linalg.dense import lowest_pairs
 from ..._support import Array, Complex, Indices, SolverError
-from ..._support.parallel import shared_errors
+from ..._support.parallel import in_turns
 from .phases import Phases
 
 # The solutions that are remembered, and how near in fractions one must be for a guess to start from it.
@@ -53,13 +53,8 @@ class Projection:
     """
 
     def __init__(self, comm: MPI.Comm, matrices: Array, places: Indices, phases: Phases, count: int) -> None:
-        self._comm, self._matrices, self._places, self._phases, self._count = (
-            comm,
-            matrices,
-            places,
-            phases,
-            count,
-        )
+        self._comm, self._matrices, self._places = comm, matrices, places
+        self._phases, self._count = phases, count
         self._recent: dict[tuple[float, ...], _Solved] = {}
         # A search for gaps asks for many eigenvalues again.
         self._known: dict[tuple[float, ...], Array] = {}
@@ -83,24 +78,21 @@ class Projection:
     def _solved(
         self, keys: list[tuple[float, ...]], demand: Demand, *, sure: bool
     ) -> dict[tuple[float, ...], _Solved]:
-        comm, own = self._comm, {}
-        with shared_errors(comm):
-            for key in keys[comm.rank :: comm.size]:
-                at, factors = np.array(key), self._factors(np.array(key))
-                near = None if sure or np.isrealobj(factors) else self._nearest(at)
-                (stiffness, mass), tolerance = self._at(factors), partial(demand.tolerance, at)
-                try:
-                    found = lowest_pairs(
-                        stiffness, mass, self._count, tolerance, benign=demand.benign, near=near
-                    )
-                except np.linalg.LinAlgError:
-                    raise unconverged(at) from None
-                own[key] = _Solved(demand.level if sure else np.inf, *found)
-        shares = comm.allgather(own)
-        solved = {key: shares[n % comm.size][key] for n, key in enumerate(keys)}
+        found = in_turns(self._comm, partial(self._solve, demand=demand, sure=sure), keys)
+        solved = dict(zip(keys, found, strict=True))
         self._known |= {_key(np.array(key)): each.values for key, each in solved.items()}
         self._recent = dict(list((self._recent | solved).items())[-_RECENT:])
         return solved
+
+    def _solve(self, key: tuple[float, ...], demand: Demand, *, sure: bool) -> _Solved:
+        at, factors = np.array(key), self._factors(np.array(key))
+        near = None if sure or np.isrealobj(factors) else self._nearest(at)
+        (stiffness, mass), tolerance = self._at(factors), partial(demand.tolerance, at)
+        try:
+            found = lowest_pairs(stiffness, mass, self._count, tolerance, benign=demand.benign, near=near)
+        except np.linalg.LinAlgError:
+            raise unconverged(at) from None
+        return _Solved(demand.level if sure else np.inf, *found)
 
     def _nearest(self, at: Array) -> NDArray | None:
         distances = np.abs((np.reshape(list(self._recent), (-1, len(at))) - at + 0.5) % 1 - 0.5).max(axis=1)

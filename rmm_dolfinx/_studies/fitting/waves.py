@@ -17,7 +17,7 @@ from ..._model.waves.zone import Zone, polyline
 from ..._output.pictures.spectra import along_path
 from ..._solvers.periodic.bloch import Bloch
 from ..._support import Array, Matrix, log
-from ..._support.parallel import shared_errors
+from ..._support.parallel import in_turns
 from ..band_structure.zone_search import checked_bands
 from .blocks import CLAMPED, MODES, clamped_modes, validity
 from .families import Parameters
@@ -166,16 +166,11 @@ def fit_branches(
     spread = np.where(np.isfinite(parameters.bounds[:, 0]), 2.5, 0.8)
     starts = centre + spread * np.random.default_rng(0).uniform(-1, 1, (_STARTS, len(centre)))
     starts = parameters.within(starts)
-    with shared_errors(comm):
-        own = [
-            minimise(residuals, start, parameters.bounds, 1e-5, 150)
-            for start in starts[comm.rank :: comm.size]
-        ]
-    found = sorted(comm.allreduce(own), key=lambda each: each.cost)[:4]
+    found = in_turns(comm, lambda start: minimise(residuals, start, parameters.bounds, 1e-5, 150), [*starts])
+    found = sorted(found, key=lambda each: each.cost)[:4]
     pulled = partial(residuals, pull=_LAST_PULL * found[0].cost ** 0.5)
-    with shared_errors(comm):
-        own = [settle(pulled, each.numbers, parameters.bounds) for each in found[comm.rank :: comm.size]]
-    best = min(comm.allreduce(own), key=lambda each: each.cost)
+    found = in_turns(comm, lambda each: settle(pulled, each.numbers, parameters.bounds), found)
+    best = min(found, key=lambda each: each.cost)
     values = {name: value for name, (value, _) in parameters.matrices(best.numbers).items()}
     misfit = float(np.linalg.norm(best.residuals[: logs.size]) / np.linalg.norm(weights))
     data = Minimum(best.numbers, best.residuals[: logs.size], best.slopes[: len(best.slopes) - len(centre)])
