@@ -25,7 +25,7 @@ def misfits(body: Body, kinds: Indices) -> Array:
     facets, own = cell_facets(mesh)[owned], kinds[owned, None].repeat(dim + 1, axis=1)
     sums = summed(mesh, dim - 1, np.bincount(facets.ravel(), own.ravel(), local_count(mesh, dim - 1)))
     is_wall, vertices = (cells_per_facet(mesh)[facets] == 1) | (sums[facets] != 2 * own), cell_vertices(mesh)
-    X, weights = basix.make_quadrature(basix.cell.sub_entity_type(shape, dim - 1, 0), 10)
+    X, weights = basix.make_quadrature(basix.cell.subentity_types(shape)[dim - 1][0], 10)
     for number, corners in enumerate(basix.topology(shape)[dim - 1]):
         cells, (first, *others) = np.flatnonzero(is_wall[:, number]), basix.geometry(shape)[corners]
         x, J = map_cells(mesh, cells, first + X @ (sides := others - first))
