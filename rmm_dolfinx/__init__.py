@@ -27,11 +27,13 @@ if TYPE_CHECKING:
     from ._mesh.shapes.unit_cell.cell import cell as cell
     from ._mesh.shapes.unit_cell.outlines import Shape as Shape
     from ._model.conditions.kinds import (
+        PML as PML,
         Absorbing as Absorbing,
         BodyForce as BodyForce,
         BodyMoment as BodyMoment,
         Coupling as Coupling,
         Displacement as Displacement,
+        Incident as Incident,
         Periodic as Periodic,
         Pressure as Pressure,
         Traction as Traction,
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
     from ._studies.dispersion.result import Dispersion as Dispersion
     from ._studies.dispersion.run import dispersion as dispersion
     from ._studies.fitting.result import FitComparison as FitComparison
+    from ._studies.frequency_response.scattering import Scattering as Scattering
     from ._studies.size_effect.result import CauchyBound as CauchyBound
     from ._unit_cell import *  # noqa: F403
 

@@ -11,7 +11,10 @@ from numpy.typing import ArrayLike
 
 from ._diagnostics.fits import about_caveats
 from ._discretisation.assembly.absorbing import absorbing_facets
+from ._discretisation.driving.drive import Drive
 from ._discretisation.elements import choose_element
+from ._discretisation.open.host import host_of
+from ._discretisation.open.layer import layer_of
 from ._discretisation.regions import Materials, assign_materials
 from ._discretisation.system import System
 from ._fields.atlas import Atlas
@@ -76,8 +79,10 @@ class Problem:
             )
         self._domain, given = domain, labelled(conditions)
         chosen = choose_element(element, domain.cell_type, domain.dim)
-        self._system: System = System.of(domain, chosen, assign_materials(domain, materials), given)
-        absorbing_facets(self._system.spaces, given, self._system.regions)
+        regions, self._drive = assign_materials(domain, materials), Drive(domain, given)
+        self._system: System = System.of(domain, chosen, regions, self._drive.steady)
+        absorbing_facets(self._system.spaces, given, regions)
+        host_of(self._system, layer_of(self._system))
         of_cells = []
         if self._system.regions.lattice.any():
             # It loads SciPy.
@@ -90,7 +95,6 @@ class Problem:
             self._system.check_held()
         body = body_of(domain)
         of_groups = [each for c in given.values() for each in body.cautions(c.places, c.dimension(body.dim))]
-        regions = self._system.regions
         of_fits = [
             n for pair in zip(regions.given, regions.labels, strict=True) for n in about_caveats(*pair)
         ]
@@ -122,7 +126,7 @@ class Problem:
 
     def ufl_potential(self, function: Function) -> ufl.Form:
         """Π of a function in `function_space`, in UFL. `ufl.derivative` gives residual and stiffness."""
-        regions = self._system.regions
+        regions = self._static.regions
         if regions.lattice.any():
             raise InputError("a lattice has no dofs on the mesh, and so no potential of this form")
         if np.isinf(regions.Lc).any():
@@ -154,7 +158,7 @@ class Problem:
             SolverError: The solver failed, or its answer did not pass the check of the true residual.
         """
         goal = Goal.of(estimate, tolerance, max_dofs)
-        return self._run(static_solution, self._system, solver, petsc_options, goal)
+        return self._run(static_solution, self._static, solver, petsc_options, goal)
 
     def cauchy(
         self,
@@ -169,7 +173,7 @@ class Problem:
         """
         if stiffness not in ("macro", "micro"):
             raise InputError(f"the stiffness must be 'macro' or 'micro', not {stiffness!r}")
-        return self._run(cauchy_solution, self._system.cauchy(stiffness), solver, petsc_options)
+        return self._run(cauchy_solution, self._static.cauchy(stiffness), solver, petsc_options)
 
     def sweep(
         self,
@@ -187,7 +191,7 @@ class Problem:
             solver: As for `solve`.
             petsc_options: As for `solve`.
         """
-        return self._run(size_effect, self._system, Lc, bounds, solver, petsc_options)
+        return self._run(size_effect, self._static, Lc, bounds, solver, petsc_options)
 
     def modes(
         self,
@@ -233,6 +237,8 @@ class Problem:
     ) -> FrequencyResponse:
         """The response to the displacements and loads, taken as amplitudes of exp(iωt).
 
+        With an `Incident` wave the result is a `Scattering`.
+
         Args:
             omega: The frequencies, in radians per time. They share factorisations, unless modes crowd there.
             frequency: In place of `omega`, in cycles per time.
@@ -245,12 +251,13 @@ class Problem:
         Raises:
             InputError: A frequency lies on a resonance that nothing damps.
         """
+        self._drive.require("response")
         values, shown = angular(omega, frequency), np.zeros(0)
         if fields_at_omega is not None or fields_at_frequency is not None:
             shown = np.unique(angular(fields_at_omega, fields_at_frequency, "fields_at_"))
         values = np.sort([*values, *(each for each in shown if np.abs(values - each).min() > 1e-9 * each)])
         sites = check_probes(Atlas.of(self._system), probes)
-        return self._run(harmonic_response, self._system, values, sites, list(shown), reference)
+        return self._run(harmonic_response, self._system, self._drive, values, sites, list(shown), reference)
 
     def compare(
         self,
@@ -284,6 +291,8 @@ class Problem:
             other._system, other._run = system, run
             return getattr(other, study)
 
+        if study == "response" and self._drive.is_map:
+            raise InputError("A comparison takes one direction of the incident wave, not a list of angles.")
         cells = checked_recipe(cell, origin, lattice_tolerance, self.domain.dim)
         return compared(self._system, self._run, study_on, study, options, probes, cells)
 
@@ -305,3 +314,8 @@ class Problem:
         """The function in `function_space` whose P has these tangential fluxes, and whose u is zero."""
         require_fluxes(self.element, self.domain.dim)
         return function_from_fluxes(self.function_space, fluxes, self._system.regions.has_P)
+
+    @property
+    def _static(self) -> System:
+        self._drive.require("static solve")
+        return self._system

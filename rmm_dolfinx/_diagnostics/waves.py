@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from .._discretisation.open.layer import Layer
 from .._discretisation.regions import Regions
 from .._discretisation.system import System
 from .._model.materials.material import Material
@@ -32,21 +33,23 @@ def gaps_by_material(regions: Regions, dim: int) -> dict[str, Array]:
     return found
 
 
-def about_part(system: System, ranges: Array) -> Iterator[Notice]:
+def about_part(system: System, ranges: Array, layer: Layer | None = None) -> Iterator[Notice]:
     """The checks of the mesh and the materials, for waves with omega in some ranges."""
-    yield from about_resolution(system, ranges)
+    yield from about_resolution(system, ranges, layer)
     yield from about_micro_moduli(system)
     yield from about_cell_shapes(system)
     for number, material in enumerate(system.regions.given):
         yield from about_range(material, system.regions.label(number), ranges.max())
 
 
-def about_resolution(system: System, ranges: Array) -> Iterator[Notice]:
+def about_resolution(system: System, ranges: Array, layer: Layer | None = None) -> Iterator[Notice]:
     """Warn of each material in which a wave that is too short for the mesh has its omega in a range."""
     spaces, regions = system.spaces, system.regions
     diameters = _DIAMETERS[spaces.element.order]
-    for number, size in enumerate(-regions.least(spaces.comm, -spaces.cell_sizes)):
-        if regions.lattice[number]:
+    # A layer has a check of its own.
+    sizes = np.where(layer.cells, 0, spaces.cell_sizes) if layer else spaces.cell_sizes
+    for number, size in enumerate(-regions.least(spaces.comm, -sizes)):
+        if regions.lattice[number] or not size:
             continue
         starts, limits = [], []
         for low, high, limit in _unresolved(regions, number, spaces.dim, TURN / (diameters * size)):

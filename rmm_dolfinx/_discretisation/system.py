@@ -2,6 +2,8 @@
 
 import copy
 from collections.abc import Mapping
+from functools import cached_property
+from typing import Self
 
 from petsc4py import PETSc
 
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 
 from .._mesh.domain import Domain
 from .._mesh.parts import connected_parts
-from .._model.conditions.kinds import BodyMoment
+from .._model.conditions.kinds import BodyMoment, Displacement
 from .._model.conditions.statement import Conditions, of_kind
 from .._model.materials.parameters import Energy
 from .._support import Array, InputError, Vector
@@ -30,6 +32,8 @@ from .constraints.null_modes import (
     without_energy,
 )
 from .constraints.periodic import PeriodicFaces
+from .constraints.supports import Supports
+from .driving.sources import Excitation, Sources
 from .elements import Element
 from .material_field import MaterialField
 from .regions import NEGLIGIBLE, Regions
@@ -49,7 +53,10 @@ class System:
         field: The moduli with those values.
         true_field: The same without the least length that the stiffness holds in place of a smaller Lc.
         null_modes: The constant skew P that cost no energy.
+        sources: The loads and displacements that vary. Its own `conditions` have zeros for those.
     """
+
+    sources = Sources()
 
     @classmethod
     def of(
@@ -59,10 +66,11 @@ class System:
         regions: Regions,
         conditions: Conditions,
         lattice: Mapping[str, PeriodicFaces] | None = None,
+        periods: Array | None = None,
     ) -> "System":
         """Discretise a problem whose conditions, and the faces of a unit cell, are given by their labels."""
         spaces = Spaces.on(domain, element.cauchy if regions.solid.all() else element, regions.kinematics)
-        boundary = Boundary(spaces, conditions, regions.has_P, lattice)
+        boundary = Boundary(spaces, conditions, regions.has_P, lattice, periods)
         return cls(Forms(spaces), regions, conditions, boundary, Loads(spaces, conditions, regions))
 
     def __init__(
@@ -108,9 +116,17 @@ class System:
 
     def with_element(self, element: Element) -> "System":
         """The same problem with another element."""
-        return System.of(
-            self.spaces.domain, element, self.regions, self.conditions, self.constraints.boundary.lattice
+        lattice = self.constraints.boundary.lattice
+        return System.of(self.spaces.domain, element, self.regions, self.conditions, lattice).driven(
+            self.sources
         )
+
+    def driven(self, sources: Sources) -> Self:
+        """The same problem with these terms beside its own."""
+        other = copy.copy(self)
+        other.sources = sources
+        vars(other).pop("excitation", None)
+        return other
 
     def cauchy(self, stiffness: str) -> "System":
         """The same problem in classical elasticity, with C_macro or C_micro."""
@@ -129,6 +145,21 @@ class System:
     def load(self) -> Vector:
         """The load vector."""
         return self.loads.vector
+
+    @cached_property
+    def excitation(self) -> Excitation:
+        """The vectors of all terms of `sources`. Collective."""
+        spaces, found = self.spaces, Excitation({}, {}, {}, [])
+        for number, term in enumerate([self.conditions, *self.sources.terms]):
+            loads = Loads(spaces, term, self.regions) if number else self.loads
+            if anywhere(spaces.comm, loads.vector):
+                found.loads[number] = loads.vector
+            found.notices.extend(each for each in loads.notices if number and each not in found.notices)
+            supports = self.constraints.boundary.supports
+            if (own := Supports.of(spaces, of_kind(term, Displacement)) if number else supports).largest:
+                found.lifts[number] = self.constraints.lift(values=own.values.ravel())
+                found.prescribed[number] = own.values.ravel()[supports.held.at.ravel()]
+        return found
 
     def check_loads(self) -> None:
         """Refuse loads that work on a null mode. This is the one check that needs a compiled form."""
@@ -168,6 +199,10 @@ class System:
             return absorbing_matrix(self.spaces, self.conditions, self.regions)
         energy = self.energy_of(name)
         return whole_matrix(self.forms, *energy) if energy else None
+
+    def widened(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        """A matrix on the dofs of the mesh, as one on all dofs."""
+        return matrix
 
     def energy_of(self, name: str) -> tuple[MaterialField, Energy] | None:
         """The moduli and the energy that a matrix comes from, if it is an integral over the cells."""

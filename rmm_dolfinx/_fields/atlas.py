@@ -50,6 +50,7 @@ class Atlas:
     Attributes:
         starts: The first number of each lattice.
         meshed: A mask of the mesh's local cells that are true ones.
+        hidden: A mask of those that the charts leave out all the same, as a layer is.
         window: The two corners of a box to which the charts are confined, if any.
     """
 
@@ -59,6 +60,7 @@ class Atlas:
         self.spaces, self.domain, self._regions = spaces, spaces.domain, regions
         self._numbers, self.lattices = [n for n, _ in lattices], [each for _, each in lattices]
         self.meshed = ~np.isin(regions, self._numbers)
+        self.hidden = np.zeros(len(regions), dtype=bool)
         self.widths = [each.grid.tile.unit_cell.domain.num_cells for each in self.lattices]
         counts = [len(each.grid) * width for each, width in zip(self.lattices, self.widths, strict=True)]
         self.starts = np.cumsum([len(regions), *counts])
@@ -122,7 +124,7 @@ class Atlas:
             yield number, rows, copies, originals
 
     def _of_mesh(self) -> Indices:
-        shown = self.meshed
+        shown = self.meshed & ~self.hidden
         if self.window is not None:
             middles = self.spaces.body.midpoints
             shown = shown & (middles == np.clip(middles, *self.window)).all(axis=1)
@@ -132,6 +134,6 @@ class Atlas:
         if self.spaces.dim == 2:
             return np.zeros((len(cells), 0), dtype=bool)
         mesh, facets = self.spaces.mesh, cell_facets(self.spaces.mesh)[cells]
-        if self.window is None and not self.lattices:
+        if self.window is None and not self.lattices and not anywhere(self.spaces.comm, self.hidden):
             return np.isin(facets, self.domain.facets())
         return summed(mesh, 2, np.bincount(facets.ravel(), minlength=local_count(mesh, 2)))[facets] == 1

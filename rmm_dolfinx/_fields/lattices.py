@@ -146,6 +146,7 @@ class LatticeFields(AnyFields):
         u[counts > 0] = sums[counts > 0] / counts[counts > 0, None]
         fields = self._real.of(np.pad(u.ravel(), (0, spaces.size - u.size)))
         fields.atlas = Atlas(spaces, self.regions.index)
+        fields.atlas.hidden = self.atlas.hidden
         return fields
 
     @staticmethod

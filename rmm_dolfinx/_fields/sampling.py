@@ -42,18 +42,18 @@ class Sites(NamedTuple):
 
 def check_points(atlas: Atlas, points: ArrayLike) -> Array:
     """The points as rows. Raises an InputError if any lie outside, or all in the holes of a lattice."""
-    return _located(atlas, points)[0].points
+    return located(atlas, points)[0].points
 
 
 def count_in_holes(atlas: Atlas, points: Array) -> int:
     """How many of some checked points lie in the holes of a lattice."""
-    return int(np.count_nonzero(~_located(atlas, Sites(points))[1].found)) if atlas.lattices else 0
+    return int(np.count_nonzero(~located(atlas, Sites(points))[1].found)) if atlas.lattices else 0
 
 
 def sample_points(fields: AnyFields, points: ArrayLike | Sites) -> Samples:
     """The fields at points of shape (n, dim), or at one point. In the holes of a lattice they are NaN."""
-    (x, weights), located = _located(fields.atlas, points)
-    samples = _collect(fields, x, located.which, located.cells, located.X)
+    (x, weights), hits = located(fields.atlas, points)
+    samples = _collect(fields, x, hits.which, hits.cells, hits.X)
     if weights is None:
         return samples
     return Samples(**{name: np.tensordot(weights[None], each, 1) for name, each in vars(samples).items()})
@@ -63,7 +63,7 @@ def sample_displacements(
     fields: "Fields | LatticeFields", vectors: Array | Sequence[Vector], points: ArrayLike | Sites
 ) -> Array:
     """u of each of some vectors at the same points, (vectors, points, dim)."""
-    (x, weights), (which, cells, X, found, _) = _located(fields.atlas, points)
+    (x, weights), (which, cells, X, found, _) = located(fields.atlas, points)
     if weights is not None:
         return total(fields.spaces.comm, fields.displacements(vectors, cells, X, weights[which]))
     values = np.zeros((len(vectors), len(x), fields.spaces.components))
@@ -108,12 +108,12 @@ def _stretches(comm: MPI.Comm, shapes: Search, start: Array, end: Array) -> tupl
     """Cut a line where its cell changes. Returns the cuts, the local cells or -1, and what is in the body."""
     breaks = shapes.crossings(start, end)
     with_middles = np.interp(np.arange(2 * len(breaks) - 1) / 2, np.arange(len(breaks)), breaks)
-    located = shapes.locate(start + with_middles[:, None] * (end - start))[0]
+    hits = shapes.locate(start + with_middles[:, None] * (end - start))[0]
     cells = np.full(len(with_middles), -1)
-    cells[located.which] = located.cells
+    cells[hits.which] = hits.cells
     # The middle decides the cell. The ends must be in the body too, or the line only brushes past it.
-    found = located.found[:-1:2] & located.found[1::2] & located.found[2::2]
-    found &= ~_fringes(found, located.inside[1::2])
+    found = hits.found[:-1:2] & hits.found[1::2] & hits.found[2::2]
+    found &= ~_fringes(found, hits.inside[1::2])
     cells = np.where(found, cells[1::2], -1)
     labels = total(comm, np.where(cells < 0, 0, 1 + comm.rank + comm.size * cells))
     changes = np.flatnonzero(np.diff(labels, prepend=-1))
@@ -141,18 +141,18 @@ def _as_points(domain: Domain, points: ArrayLike) -> Array:
     return x
 
 
-def _located(atlas: Atlas, given: ArrayLike | Sites) -> tuple[Sites, Located]:
-    """Sites have been checked before, perhaps in a body that has no holes where this one has."""
+def located(atlas: Atlas, given: ArrayLike | Sites) -> tuple[Sites, Located]:
+    """The points with their cells. Sites were checked before, perhaps in a body without these holes."""
     sites = given if isinstance(given, Sites) else Sites(_as_points(atlas.domain, given))
-    domain, points, (located, in_holes) = atlas.domain, sites.points, Search(atlas).locate(sites.points)
+    domain, points, (hits, in_holes) = atlas.domain, sites.points, Search(atlas).locate(sites.points)
     if sites is not given and len(points) and in_holes.all():
         others = f" So do the other {len(points) - 1}." * (len(points) > 1)
         raise InputError(f"The point {_text(points[0])} lies in a hole of a lattice.{others}")
-    outside = points[~located.found & ~in_holes]
+    outside = points[~hits.found & ~in_holes]
     if len(outside):
         others = f" So do {len(outside) - 1} more of the {len(points)} points." if len(outside) > 1 else ""
         raise InputError(f"The point {_text(outside[0])} lies outside the body, {_extent(domain)}.{others}")
-    return sites, located
+    return sites, hits
 
 
 def _collect(fields: AnyFields, points: Array, which: Indices, cells: Indices, X: Array) -> Samples:

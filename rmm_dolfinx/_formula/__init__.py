@@ -2,5 +2,7 @@
 
 from .enclosure import Arithmetic, Enclosure, enclosed
 from .evaluation import Formula
+from .parsing import Steps
+from .separation import ONE, parts_at, separated
 
-__all__ = ["Arithmetic", "Enclosure", "Formula", "enclosed"]
+__all__ = ["ONE", "Arithmetic", "Enclosure", "Formula", "Steps", "enclosed", "parts_at", "separated"]

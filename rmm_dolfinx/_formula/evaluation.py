@@ -1,7 +1,8 @@
 """A formula's values at points, and the points that it selects."""
 
+import copy
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from functools import partial, reduce
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .._support import Array, InputError, Mask
 from .enclosure import Arithmetic, Enclosure
-from .parsing import Chain, Step, parse
-from .vocabulary import COORDINATES
+from .parsing import Chain, Steps, parse
+from .vocabulary import COORDINATES, UNIT
 
 type Values = Array
 type Comparer = Callable[[np.ufunc, Values, Values], Mask]
@@ -25,32 +26,54 @@ _STENCIL = np.hstack([np.zeros((3, 1)), np.eye(3), -np.eye(3)])
 
 @dataclass(frozen=True)
 class Formula:
-    """A formula in x, y and z, checked when it is made.
+    """A formula in x, y and z, checked when it is made. One that `may_vary` can have i, t and omega too.
 
     Attributes:
         text: The formula as written.
+        steps: The same in postfix order.
         is_condition: Whether it is true or false, like "x < 1", rather than a number.
     """
 
     text: str
+    may_vary: InitVar[bool] = False
     is_condition: bool = field(init=False, repr=False, compare=False)
-    _steps: tuple[Step, ...] = field(init=False, repr=False, compare=False)
+    steps: Steps = field(init=False, repr=False)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, may_vary: bool) -> None:
         if not isinstance(self.text, str):
             raise InputError(f"a formula must be a string, not {self.text!r}.")
-        steps, is_condition = parse(self.text)
-        object.__setattr__(self, "_steps", steps)
+        steps, is_condition = parse(self.text, may_vary)
+        object.__setattr__(self, "steps", steps)
         object.__setattr__(self, "is_condition", is_condition)
 
-    def __call__(self, x: ArrayLike) -> Values:
-        """Return the values, finite or not, at points of shape (3, n). A comparison counts as 1 or 0."""
-        return self._evaluate(np.asarray(x, dtype=float), lambda test, a, b: test(a, b))
+    def __call__(self, x: ArrayLike, s: ArrayLike = np.nan) -> Values:
+        """Return the values, finite or not, at points of shape (3, n). A comparison counts as 1 or 0.
+
+        `s` is t or omega: one value, or one for each point.
+        """
+        return self._evaluate(np.asarray(x, dtype=float), lambda test, a, b: test(a, b), s)
+
+    @property
+    def varies(self) -> frozenset[str]:
+        """Which of "i", "t" and "omega" it has."""
+        names = {UNIT if isinstance(step, complex) else step for step in self.steps}
+        return frozenset(name for name in names if isinstance(name, str) and name not in COORDINATES)
+
+    @property
+    def has_place(self) -> bool:
+        """Whether it has a coordinate."""
+        return any(step in COORDINATES for step in self.steps)
+
+    def with_steps(self, steps: Steps) -> "Formula":
+        """A part of it, which keeps its text for messages."""
+        other = copy.copy(self)
+        object.__setattr__(other, "steps", steps)
+        return other
 
     @property
     def has_steps(self) -> bool:
         """Whether it is written to jump or to kink somewhere."""
-        return any(isinstance(step, Chain) or step in _STEPPED for step in self._steps)
+        return any(isinstance(step, Chain) or step in _STEPPED for step in self.steps)
 
     def require_condition(self) -> None:
         """Raise InputError unless the formula can select points."""
@@ -73,19 +96,17 @@ class Formula:
         """Its enclosure in some simplices, from those of the three coordinates."""
         return self._run(x, arithmetic.constant, arithmetic.apply, arithmetic.compare)
 
-    def _evaluate(self, x: Values, compare: Comparer) -> Values:
+    def _evaluate(self, x: Values, compare: Comparer, s: ArrayLike = np.nan) -> Values:
         def compared(test: np.ufunc, a: Values, b: Values) -> Values:
             return compare(test, *(np.broadcast_to(side, x.shape[1:]) for side in (a, b))).astype(float)
 
-        values = self._run(
-            list(x), np.asarray, lambda f, *given: np.asarray(f(*given), dtype=float), compared
-        )
+        values = self._run([*x, np.asarray(s)], np.asarray, lambda f, *given: 1.0 * f(*given), compared)
         return np.broadcast_to(values, x.shape[1:]).copy()
 
     def _run[T](
         self,
         x: Sequence[T],
-        constant: Callable[[float], T],
+        constant: Callable[..., T],
         apply: Callable[..., T],
         compare: Callable[[np.ufunc, T, T], T],
     ) -> T:
@@ -95,14 +116,16 @@ class Formula:
             return [stack.pop() for _ in range(count)][::-1]
 
         with np.errstate(all="ignore"):
-            for step in self._steps:
+            for step in self.steps:
                 if isinstance(step, Chain):
                     sides = pop(len(step.tests) + 1)
                     value = reduce(partial(apply, np.logical_and), map(compare, step.tests, sides, sides[1:]))
                 elif isinstance(step, np.ufunc):
                     value = apply(step, *pop(step.nin))
+                elif isinstance(step, str):
+                    value = x[COORDINATES.index(step) if step in COORDINATES else len(COORDINATES)]
                 else:
-                    value = x[COORDINATES.index(step)] if isinstance(step, str) else constant(step)
+                    value = constant(step)
                 stack.append(value)
         return stack.pop()
 

@@ -19,31 +19,41 @@ class Chain:
     tests: tuple[np.ufunc, ...]
 
 
-type Step = float | str | np.ufunc | Chain  # a string is the name of a coordinate
+type Step = complex | str | np.ufunc | Chain  # a string is the name of a coordinate or a parameter
+type Steps = tuple[Step, ...]
 
 _NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-_TOKEN = re.compile(rf"{_NUMBER.pattern}|{_NAME.pattern}|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(rf"{_NUMBER.pattern}(?:[ij]\b)?|{_NAME.pattern}|\*\*|[<>=!]=|\S")
 _END = ""
 _HINTS = {"=": "Compare with '=='.", "&": "Write 'and'.", "|": "Write 'or'.", "!": "Write 'not'."}
 _COMMA_HINT = "If that is a decimal comma, write a point in its place."
 
 
-def parse(text: str) -> tuple[tuple[Step, ...], bool]:
-    """Return the steps of a formula, and whether it is a condition (true or false) rather than a number."""
+def operands(step: Step) -> int:
+    """How many values a step takes."""
+    return len(step.tests) + 1 if isinstance(step, Chain) else step.nin if isinstance(step, np.ufunc) else 0
+
+
+def parse(text: str, may_vary: bool) -> tuple[Steps, bool]:
+    """Return the steps of a formula, and whether it is a condition (true or false) rather than a number.
+
+    One that `may_vary` may be complex, and may have the time or the frequency.
+    """
     if len(text) > words.MAX_LENGTH:
         raise InputError(f"a formula may have {words.MAX_LENGTH:,} characters, and this has {len(text):,}.")
-    parser = _Parser(text)
+    parser = _Parser(text, may_vary)
     is_condition = parser.disjunction()
     parser.expect(_END)
+    parser.check_kinds()
     return tuple(parser.steps), is_condition
 
 
 class _Parser:
     """One method for each level of precedence. Each appends its steps, and says if it read a condition."""
 
-    def __init__(self, text: str) -> None:
-        self.text = text
+    def __init__(self, text: str, may_vary: bool) -> None:
+        self.text, self.may_vary = text, may_vary
         found = list(_TOKEN.finditer(text))
         self.tokens = [words.SPELLINGS.get(match[0], match[0].lower()) for match in found] + [_END]
         self.offsets = [match.start() for match in found] + [len(text)]
@@ -118,38 +128,82 @@ class _Parser:
         token = self.tokens[self.position]
         if self.take(words.FUNCTIONS):
             self.call(token)
+        elif self.take({words.BURST}):
+            self.burst()
+        elif token in (*words.PARAMETERS, words.UNIT) or (
+            token[-1:] in "ij" and _NUMBER.fullmatch(token[:-1])
+        ):
+            self.varying(token)
         elif self.take(words.COORDINATES):
             self.steps.append(token)
         elif self.take(words.CONSTANTS):
             self.steps.append(words.CONSTANTS[token])
         elif _NUMBER.fullmatch(token):
-            if not math.isfinite(float(token)):
-                self.fail(f"the number {token[:20]} is too large.")
-            self.steps.append(float(token))
+            self.steps.append(self.number(token))
             self.position += 1
         elif _NAME.fullmatch(token) and token not in ("and", "or", "not"):
             known = [*words.COORDINATES, *words.CONSTANTS, *words.FUNCTIONS]
+            known += [*words.PARAMETERS, words.UNIT, words.BURST] * self.may_vary
             hint = suggestion(token, known) or f" Known names: {' '.join(known)}."
             self.fail(f"unknown name {token[:40]!r}.{hint}")
         else:
             self.unexpected("a number, a name or '('")
         return False
 
+    def number(self, token: str) -> float:
+        if not math.isfinite(float(token)):
+            self.fail(f"the number {token[:20]} is too large.")
+        return float(token)
+
+    def varying(self, token: str) -> None:
+        if not self.may_vary:
+            self.fail(f"{token[:20]!r} may stand only in the value of a load or a displacement.")
+        if token == "frequency":
+            self.steps += ["omega", 2 * math.pi, np.divide]
+        else:
+            self.steps.append(token if token in words.PARAMETERS else 1j * self.number(token[:-1] or "1"))
+        self.position += 1
+
     def call(self, name: str) -> None:
-        function = words.FUNCTIONS[name]
+        self.arguments(name, words.FUNCTIONS[name].nin)
+        self.steps.append(words.FUNCTIONS[name])
+
+    def burst(self) -> None:
+        """sin(2πft) under a Hann window of n cycles: sin(2πp) sin²(πp/n) for p = ft between 0 and n."""
+        starts = self.arguments(words.BURST, 3)
+        phase, cycles = [*self.steps[starts[0] : starts[2]], np.multiply], self.steps[starts[2] :]
+        self.steps[starts[0] :] = [
+            *(0.0, *phase, *cycles, Chain((np.less, np.less))),
+            *(*phase, 2 * math.pi, np.multiply, np.sin, np.multiply),
+            *(*phase, math.pi, np.multiply, *cycles, np.divide, np.sin, 2.0, np.power, np.multiply),
+        ]
+        if len(self.steps) > words.MAX_STEPS:
+            self.fail("it has too many bursts within each other.")
+
+    def arguments(self, name: str, wanted: int) -> list[int]:
+        """Returns the first step of each."""
         self.expect("(")
-        start, count = self.offsets[self.position], 0
-        while count == 0 or self.take({","}):
+        offset, starts = self.offsets[self.position], list[int]()
+        while not starts or self.take({","}):
+            starts.append(len(self.steps))
             self.nested(self.disjunction)
-            count += 1
-        if count != function.nin:
-            has_comma = count > function.nin and re.search(
-                r"\d,\d", self.text[start : self.offsets[self.position]]
+        if (count := len(starts)) != wanted:
+            has_comma = count > wanted and re.search(
+                r"\d,\d", self.text[offset : self.offsets[self.position]]
             )
-            takes = "one argument" if function.nin == 1 else "two arguments"
+            takes = ("one argument", "two arguments", "the time, a frequency and the cycles")[wanted - 1]
             self.fail(f"{name} takes {takes}, not {count}. {_COMMA_HINT if has_comma else ''}")
         self.expect(")")
-        self.steps.append(function)
+        return starts
+
+    def check_kinds(self) -> None:
+        """Refuse a complex number where only a real one has a meaning."""
+        stack: list[bool] = []
+        for step in self.steps:
+            is_complex = any([stack.pop() for _ in range(operands(step))]) or isinstance(step, complex)
+            if is_complex and (isinstance(step, Chain) or step in words.REAL_ONLY):
+                self.fail("complex numbers have no order, so they cannot be compared, rounded or signed.")
+            stack.append(is_complex and step is not np.abs)
 
     def nested(self, rule: Callable[[], bool]) -> bool:
         self.depth += 1

@@ -4,9 +4,12 @@ import numpy as np
 
 MAX_LENGTH = 10_000
 MAX_NESTING = 40
+MAX_STEPS = 100_000
 
 COORDINATES = ("x", "y", "z")
 CONSTANTS = {"pi": np.pi}
+# These are for the values of loads and displacements alone. `frequency` is read as omega / 2π.
+PARAMETERS, UNIT, BURST = ("t", "omega", "frequency"), "i", "burst"
 SUMS = {"+": np.add, "-": np.subtract}
 PRODUCTS = {"*": np.multiply, "/": np.divide}
 COMPARISONS = {
@@ -41,5 +44,7 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+REAL_ONLY = (np.arctan2, np.sign, np.floor, np.ceil, np.hypot, np.minimum, np.maximum)
 # Other ways to write a symbol, most of which come with text pasted from a document.
-SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "π": "pi"}
+SPELLINGS = {"**": "^", "−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!="}
+SPELLINGS |= {"π": "pi", "ω": "omega"}

@@ -1,4 +1,4 @@
-"""A Cholesky factorisation by MUMPS that is checked, and repeated if its workspace runs out."""
+"""A factorisation by MUMPS that is checked, and repeated if its workspace runs out."""
 
 import math
 
@@ -33,13 +33,14 @@ class Singular(SolverError):
 
 
 class Factor:
-    """The inverse of a symmetric matrix.
+    """The inverse of a matrix.
 
     Args:
         matrix: The matrix.
         dim: The dimension of the mesh, which decides the ordering.
         options: PETSc options that replace ours.
         definite: Whether the matrix is known to be positive definite.
+        symmetric: Whether it is. Otherwise its factors are L and U.
         solves: Whether the factor is kept. Otherwise it serves only to count the negative eigenvalues.
     """
 
@@ -50,12 +51,13 @@ class Factor:
         options: UserOptions | None = None,
         *,
         definite: bool = True,
+        symmetric: bool = True,
         solves: bool = True,
     ) -> None:
-        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+        matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
         matrix.setOption(PETSc.Mat.Option.SPD, definite)
         self._user, given, self._comm = options, dict(options or {}), matrix.comm.tompi4py()
-        chosen: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky"}
+        chosen: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
         memory = math.inf
         if given.get("pc_type", "lu") in ("lu", "cholesky"):
             chosen |= {"pc_factor_mat_solver_type": "mumps"} | _tuning(dim)

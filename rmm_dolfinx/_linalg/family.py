@@ -52,6 +52,11 @@ class Family:
         return self.width * (len(self.starts) - 1)
 
     @property
+    def entries(self) -> int:
+        """This rank's, of one matrix."""
+        return self.values[0].size
+
+    @property
     def rows(self) -> Indices:
         """The local node of each block."""
         return np.repeat(np.arange(len(self.starts) - 1, dtype=PETSc.IntType), np.diff(self.starts))

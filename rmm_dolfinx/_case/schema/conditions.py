@@ -2,12 +2,14 @@
 
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field, create_model, model_validator
 
 import rmm_dolfinx as rmm
 
-from ..._input.values import Entry, Groups, Name, Number, Scalar, Table, one_of
+from ..._input.values import Count, Entry, Groups, Matrix, Name, Number, Scalar, Table, by, one_of
 from ..._model.conditions import kinds
+from ..._model.conditions.incidence import MOST_ANGLES, WAVES
 from ..._model.conditions.statement import declared
 
 _VALUES = (Scalar, list[Scalar], list[list[Scalar]])
@@ -31,6 +33,12 @@ class Displacement(Condition):
     coupling: Annotated[str, one_of("consistent", "free")] | None = None
 
 
+class _Angles(Table):
+    start: Number = Field(alias="from")
+    to: Number
+    count: Annotated[Count, Field(ge=2, le=MOST_ANGLES)]
+
+
 class Periodic(Table):
     between: Annotated[list[Groups], Field(min_length=2, max_length=2)] | None = None
     where: Annotated[list[str], Field(min_length=2, max_length=2)] | None = None
@@ -43,6 +51,26 @@ class Periodic(Table):
 
     def build(self) -> Any:
         return rmm.Periodic(*(self.between or map(rmm.where, self.where or ())))
+
+
+class Incident(Table):
+    wave: Annotated[str, one_of(*WAVES)] | None = None
+    angle: Annotated[
+        Any,
+        by(
+            lambda value: (
+                _Angles if isinstance(value, dict) else list[Number] if isinstance(value, list) else Number
+            )
+        ),
+    ] = None
+    direction: list[Number] | None = None
+    polarisation: list[Number] | None = None
+    amplitude: Scalar = None
+
+    def build(self) -> Any:
+        span = self.angle
+        spread = {"angle": np.linspace(span.start, span.to, span.count)} if isinstance(span, _Angles) else {}
+        return rmm.Incident(**self.given(*spread) | spread)
 
 
 def _table(name: str, rank: int | None) -> type[Table]:

@@ -5,7 +5,6 @@ from petsc4py import PETSc
 import numpy as np
 import ufl
 
-from ..._linalg.sparse import entries, from_rows
 from ..._model.conditions.kinds import Absorbing
 from ..._model.conditions.statement import Conditions, of_kind
 from ..._model.tensors import strain_map
@@ -16,7 +15,7 @@ from ..regions import Regions
 from ..spaces import Spaces
 from .compiling import compile_form
 from .facet_values import measure, projected
-from .forms import assembled
+from .forms import assembled, on_all_dofs
 
 
 def absorbing_facets(spaces: Spaces, conditions: Conditions, regions: Regions) -> Local:
@@ -59,10 +58,4 @@ def absorbing_matrix(spaces: Spaces, conditions: Conditions, regions: Regions) -
         part = assembled(compile_form(work * measure(spaces, [some])))
         on_u = part if on_u is None else on_u + part
     assert on_u is not None
-    # The dofs of u come first on each rank.
-    rows, columns, values = entries(on_u)
-    rows, columns, values = (each[values != 0] for each in (rows, columns, values))
-    starts = on_u.getOwnershipRanges()
-    shifts = np.cumsum([0, *spaces.comm.allgather(spaces.size)]) - starts
-    columns = columns + shifts[np.searchsorted(starts, columns, side="right") - 1]
-    return from_rows(spaces.comm, (spaces.size,) * 2, rows, columns, values)
+    return on_all_dofs(spaces, on_u)

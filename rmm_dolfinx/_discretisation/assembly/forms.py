@@ -8,6 +8,7 @@ from functools import cached_property
 
 from petsc4py import PETSc
 
+import basix.ufl
 import dolfinx
 import dolfinx.fem.petsc
 import numpy as np
@@ -15,9 +16,10 @@ import ufl
 from dolfinx.fem import Function
 from ufl.core.expr import Expr
 
+from ..._linalg.sparse import entries, from_rows
 from ..._model.energy import PARTS, density_of, energy_parts
 from ..._model.materials.parameters import Energy, Moduli, packing
-from ..._support import Array, Vector
+from ..._support import Array, Local, Vector
 from ..elements import lagrange
 from ..material_field import MaterialField
 from ..spaces import Spaces, per_cell
@@ -32,9 +34,9 @@ class _Coefficient:
         places, count = packing(*self._packing)
         self._function = cellwise(spaces, count)
         self._loaded: MaterialField | None = None
-        entries = np.fromiter((self._function[k] for k in range(count)), dtype=object)
+        parts = np.fromiter((self._function[k] for k in range(count)), dtype=object)
         self.moduli = Moduli(
-            **{n: ufl.as_matrix(entries[at].tolist()) if at.ndim else entries[at] for n, at in places.items()}
+            **{n: ufl.as_matrix(parts[at].tolist()) if at.ndim else parts[at] for n, at in places.items()}
         )
 
     def load(self, field: MaterialField) -> Moduli:
@@ -85,6 +87,23 @@ class Forms:
             self._bilinear[key] = self._hessian(density, u, u)
         return assembled(self._bilinear[key])
 
+    def mapped_matrix(self, field: MaterialField, energy: Energy, cells: Local, factors: Array) -> PETSc.Mat:
+        """That of some owned cells of solids, with g u and ∇u G in place of u and ∇u.
+
+        `factors` has g and then G, row by row, at the quadrature points of those cells.
+        """
+        spaces, moduli, dim = self.spaces, self._coefficient(energy).load(field), self.spaces.dim
+        degree, u = spaces.element.quadrature_degree, spaces.function(spaces.u.ufl_element())
+        element = basix.ufl.quadrature_element(
+            spaces.domain.cell_type, value_shape=(1 + dim**2,), degree=degree
+        )
+        g = spaces.function(element)
+        g.x.array.reshape(-1, 1 + dim**2)[g.function_space.dofmap.list[cells]] = factors
+        G = ufl.as_matrix([[g[1 + dim * i + j] for j in range(dim)] for i in range(dim)])
+        fields = g[0] * u, spaces.kinematics.tensor(ufl.grad(u) * G), *spaces.distortion([])
+        dx = ufl.dx(0, metadata=spaces.dx.metadata(), domain=spaces.mesh, subdomain_data=[(0, cells)])
+        return assembled(self._hessian(density_of(energy, fields, moduli), u, u, dx))
+
     def between_axes(self, i: int, j: int, field: MaterialField, energy: Energy) -> dolfinx.fem.Form:
         """The stiffness or the mass between two axes, each in `Spaces.axis`. It holds until the next call."""
         moduli, self._axes.value[:] = (
@@ -133,8 +152,10 @@ class Forms:
             fields.append([ufl.outer(unit, part) if part.ufl_shape else unit * part for part in parts])
         return functions, [a + b for a, b in zip(*fields, strict=True)]
 
-    def _hessian(self, density: Expr, test: Function, trial: Function) -> dolfinx.fem.Form:
-        first = ufl.derivative(density * self.spaces.dx, test, ufl.TestFunction(test.function_space))
+    def _hessian(
+        self, density: Expr, test: Function, trial: Function, dx: ufl.Measure | None = None
+    ) -> dolfinx.fem.Form:
+        first = ufl.derivative(density * (dx or self.spaces.dx), test, ufl.TestFunction(test.function_space))
         return compile_form(ufl.derivative(first, trial, ufl.TrialFunction(trial.function_space)))
 
 
@@ -148,3 +169,13 @@ def assembled(form: dolfinx.fem.Form) -> PETSc.Mat:
     matrix = dolfinx.fem.petsc.assemble_matrix(form)
     matrix.assemble()
     return matrix
+
+
+def on_all_dofs(spaces: Spaces, on_u: PETSc.Mat) -> PETSc.Mat:
+    """A matrix on the dofs of u, which come first on each rank, without its zeros."""
+    rows, columns, values = entries(on_u)
+    rows, columns, values = (each[values != 0] for each in (rows, columns, values))
+    starts = on_u.getOwnershipRanges()
+    shifts = np.cumsum([0, *spaces.comm.allgather(spaces.size)]) - starts
+    columns = columns + shifts[np.searchsorted(starts, columns, side="right") - 1]
+    return from_rows(spaces.comm, (spaces.size,) * 2, rows, columns, values)

@@ -7,9 +7,9 @@ import numpy as np
 from ..._mesh.entities import agreed
 from ..._mesh.geometry import place
 from ..._mesh.selection import Selection
-from ..._model.conditions.kinds import Coupling, Displacement, Periodic
+from ..._model.conditions.kinds import Coupling, Displacement, Incident, Periodic
 from ..._model.conditions.statement import Conditions, Statement, of_kind
-from ..._support import InputError, Local, Mask, Notice, about
+from ..._support import Array, InputError, Local, Mask, Notice, about
 from ..._support.parallel import anywhere
 from ..facets import facets_of, first_place, require_boundary
 from ..spaces import Spaces
@@ -29,11 +29,13 @@ class Boundary:
         conditions: All conditions, by their labels.
         has_P: A mask of the local cells that are not of a solid.
         lattice: The faces of a unit cell, by their labels.
+        periods: As below, if they are known already.
 
     Attributes:
         supports: The prescribed displacements.
         coupled: The local facets on which P follows an unknown u.
         periodic: The pairs of faces, by their labels. The seams of a tiled mesh are among them.
+        periods: With an incident wave, the vectors that the Bloch phases of those count their steps in.
         relations: Between the nodes of u on those faces.
         ties: The constraints of u.
         notices: Warnings about all this.
@@ -45,6 +47,7 @@ class Boundary:
         conditions: Conditions,
         has_P: Mask,
         lattice: Mapping[str, PeriodicFaces] | None = None,
+        periods: Array | None = None,
     ) -> None:
         domain = spaces.domain
         self.has_P, self.supports = has_P, Supports.of(spaces, of_kind(conditions, Displacement))
@@ -56,6 +59,9 @@ class Boundary:
                 if point := first_place(domain, np.intersect1d(faces[0], faces[1])):
                     raise InputError(f"the two faces share facets, such as the one at {point}.")
                 self.periodic[label] = PeriodicFaces(domain, faces, has_P)
+        self.periods = np.zeros((0, spaces.dim)) if periods is None else periods
+        if of_kind(conditions, Incident):
+            self.periods = _with_steps(self.periodic, self.periods)
         self.periodic |= seams(spaces, has_P)
         still = spaces.element.enriched
         by_label = [
@@ -93,6 +99,23 @@ class Boundary:
             )
 
 
+def _with_steps(pairs: Mapping[str, PeriodicFaces], periods: Array) -> Array:
+    """Give each pair its steps along the shortest independent translations, and return those as rows."""
+    for label, pair in sorted(pairs.items(), key=lambda item: np.linalg.norm(item[1].translation)):
+        steps, length = (
+            np.linalg.lstsq(periods.T, pair.translation, rcond=None)[0],
+            np.linalg.norm(pair.translation),
+        )
+        if np.linalg.norm(steps @ periods - pair.translation) > 1e-5 * length:
+            periods, steps = np.vstack([periods, pair.translation]), np.append(0 * steps, 1)
+        if np.abs(steps - steps.round()).max() > 1e-5 or np.abs(steps).max() > 8:
+            raise InputError(
+                f"{label}: its translation is no small whole multiple of those of the other pairs."
+            )
+        pair.step = steps.round().astype(int).tolist()
+    return periods
+
+
 def seams(spaces: Spaces, has_P: Mask) -> dict[str, PeriodicFaces]:
     """The faces between the tiles of a repeated mesh that could not be merged."""
     domain, found = spaces.domain, {}
@@ -101,6 +124,12 @@ def seams(spaces: Spaces, has_P: Mask) -> dict[str, PeriodicFaces]:
             faces = [agreed(domain.mesh, domain.dim - 1, spaces.body.members(side)) for side in sides]
             found[label] = PeriodicFaces(domain, faces, has_P, np.zeros(domain.dim))
     return found
+
+
+def periodic_facets(spaces: Spaces, conditions: Conditions) -> Local:
+    """The local ones of all periodic faces."""
+    places = [on for pair in of_kind(conditions, Periodic).values() for on in pair.places]
+    return np.concatenate([np.zeros(0, dtype=np.int32), *map(spaces.domain.facets, places)])
 
 
 def selected(spaces: Spaces, has_P: Mask, condition: Statement, on: Selection) -> Local:

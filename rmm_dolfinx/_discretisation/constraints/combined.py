@@ -8,14 +8,14 @@ from petsc4py import PETSc
 import numpy as np
 from dolfinx.fem import FunctionSpace
 
-from ..._linalg.sparse import block_matrix, product, selection
+from ..._linalg.sparse import block_matrix, from_entries, product, selection
 from ..._support import Array, Indices, Local, Mask, Vector
 from ..._support.parallel import anywhere
 from ..facets import facets_of
 from ..spaces import Spaces
 from .boundary import Boundary
 from .coupling import CoupledRow, held_on_facets, nedelec_values, nodal_coupling
-from .ties import APPROXIMATE, Layout, Relations, Ties
+from .ties import APPROXIMATE, Layout, Relations, Steps, Ties
 
 
 class Constraints:
@@ -116,12 +116,25 @@ class Constraints:
 
     def matrix(self) -> PETSc.Mat:
         """`expand` as a matrix, with a column for each free dof alone."""
-        comm, on_u = self._spaces.comm, self.u.expansion()
+        return self._matrix(self.u.expansion(), self.P.expansion() if self.P else None)
+
+    def by_phase(self) -> dict[Steps, PETSc.Mat]:
+        """The parts of `matrix`, by the steps between periodic faces whose Bloch phase they carry."""
+        ties = [each for each in (self.u, self.P) if each]
+        parts = [each.by_phase(self._spaces.dim) for each in ties]
+        none = [from_entries(self._spaces.comm, (each.layout.size,) * 2, *np.zeros((3, 0))) for each in ties]
+        return {
+            steps: self._matrix(*(some.get(steps, zero) for some, zero in zip(parts, none, strict=True)))
+            for steps in sorted(set[Steps]().union(*parts))
+        }
+
+    def _matrix(self, on_u: PETSc.Mat, on_P: PETSc.Mat | None = None) -> PETSc.Mat:
+        comm = self._spaces.comm
         if self.P is not None:
             coupled = (
                 self.P.prescription().matMult(self._coupled_values).matMult(on_u) if self.follows_u else None
             )
-            on_u = block_matrix(comm, [[on_u, None], [coupled, self.P.expansion()]])
+            on_u = block_matrix(comm, [[on_u, None], [coupled, on_P]])
         return on_u.matMult(selection(comm, self.free))
 
     def held(self, x: Vector) -> Vector:
@@ -129,12 +142,12 @@ class Constraints:
         on_u = self.u.held.part(x[: self._cut])
         return on_u if self.P is None else np.concatenate([on_u, self.P.held.part(x[self._cut :])])
 
-    def lift(self, start: Vector | None = None) -> Vector:
-        """A vector that satisfies the constraints, or what `start` lacks of the prescribed values.
+    def lift(self, start: Vector | None = None, values: Vector | None = None) -> Vector:
+        """A vector that satisfies the constraints, or what `start` lacks of the prescribed `values`.
 
         With a Nédélec element it has no curl.
         """
-        spaces, values = self._spaces, self.boundary.supports.values.ravel()
+        spaces, values = self._spaces, self.boundary.supports.values.ravel() if values is None else values
         values = values if start is None else values - self.u.held.part(start[: self._cut])
         u = self.u.expand(values) + self.u.prescribe(values)
         if self.P is None:
@@ -149,10 +162,6 @@ class Constraints:
     def resultants(self, imbalance: Vector) -> dict[str, Array]:
         """For each `Displacement`, its force and then its moment about the origin. Collective."""
         return self.boundary.supports.resultants(self.nodal_reactions(imbalance))
-
-    def work(self, imbalance: Vector) -> float:
-        """This rank's part of the work of the reactions on the prescribed values."""
-        return float((self.nodal_reactions(imbalance) * self.boundary.supports.values).sum())
 
     def _on_u(self, forces: Vector) -> Vector:
         """A coupled boundary also carries moment stress, which works on δP = ∇δu."""

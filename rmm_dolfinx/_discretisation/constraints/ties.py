@@ -23,6 +23,20 @@ EXACT, APPROXIMATE = 1e-7, 0.2
 # The base of `Term.shift`.
 _STEPS = 64
 
+# Whole multiples of the lattice vectors.
+type Steps = tuple[int, ...]
+
+
+def shift_of(steps: Sequence[int]) -> int:
+    """Steps as one number, in such a way that they add up."""
+    return sum(int(n) * _STEPS**i for i, n in enumerate(steps))
+
+
+def steps_of(shift: int, dim: int) -> Steps:
+    """The inverse of `shift_of`."""
+    middle = shift_of([_STEPS // 2] * dim)
+    return tuple((int(shift) + middle) // _STEPS**i % _STEPS - _STEPS // 2 for i in range(dim))
+
 
 class Layout:
     """The numbering of a vector that holds, on each rank, copies of a space's dofs one after the other."""
@@ -168,7 +182,7 @@ class Ties:
     def _relate(
         self, elimination: Elimination, source: int, given: Relations, exact: bool, tolerance: float
     ) -> None:
-        chosen, shift = given.exact == exact, sum(n * _STEPS**i for i, n in enumerate(given.step))
+        chosen, shift = given.exact == exact, shift_of(given.step)
         followers, leaders = (self.layout.of_nodes(each[chosen]) for each in (given.followers, given.leaders))
         rows = zip(
             followers.tolist(), leaders.swapaxes(1, 2).tolist(), given.weights[chosen].tolist(), strict=True
@@ -212,14 +226,11 @@ class Ties:
         """`prescribe` as a square matrix."""
         return self._matrix(True, self.fixed)
 
-    def by_phase(self, dim: int) -> dict[tuple[int, ...], PETSc.Mat]:
+    def by_phase(self, dim: int) -> dict[Steps, PETSc.Mat]:
         """The parts of `expansion`, by the steps along the lattice vectors whose Bloch phase they carry."""
         shifts = {0, *(term.shift for row in self._solved.values() for term in row)}
-        middle = sum(_STEPS**i for i in range(dim)) * (_STEPS // 2)
         return {
-            tuple((shift + middle) // _STEPS**i % _STEPS - _STEPS // 2 for i in range(dim)): self._matrix(
-                False, self.free & (shift == 0), shift
-            )
+            steps_of(shift, dim): self._matrix(False, self.free & (shift == 0), shift)
             for shift in sorted(set().union(*self.layout.comm.allgather(shifts)))
         }
 

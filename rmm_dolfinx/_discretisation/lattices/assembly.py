@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..._linalg.memory import require_memory
-from ..._linalg.sparse import entries
+from ..._linalg.sparse import entries, from_entries
 from ..._support import Array, Indices, Matrix, Vector
 from ..._support.parallel import total
 from .blocks import Block, BlockLoads, Links
@@ -62,6 +62,21 @@ class Assembly:
         """This rank's part of some values of the first unknowns."""
         found = np.zeros(self.size)
         found[self._places] = np.pad(unknowns, (0, self.unknowns.count - len(unknowns)))[self._own]
+        return found
+
+    def copying(self) -> dict[int, PETSc.Mat]:
+        """For each phase, what takes a vector to the values of the copies that carry it."""
+        unknowns, first = self.unknowns, self._starts[self.comm.rank]
+        copies, originals = (
+            self._numbers[unknowns.count - len(unknowns.phases) :],
+            self._numbers[unknowns.originals],
+        )
+        found, is_own = {}, unknowns.owners[unknowns.originals] == self.comm.rank
+        for phase in np.unique(unknowns.phases).tolist():
+            own = is_own & (unknowns.phases == phase)
+            found[phase] = from_entries(
+                self.comm, (self.size,) * 2, copies[own] - first, originals[own], np.ones(own.sum())
+            )
         return found
 
     def forces(self, x: Vector, name: str) -> Vector:

@@ -1,5 +1,6 @@
 """Lattices with their conditions, node by node. None of this depends on how a cell is condensed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,6 +49,13 @@ class BlockLoads(NamedTuple):
         surface = sparse.csr_array((len(grid), grid.tile.ports.size))
         return cls(surface, np.zeros((len(grid), 0)), np.zeros((0, grid.tile.points.size)))
 
+    @classmethod
+    def sum(cls, terms: Sequence["BlockLoads"], factors: Array) -> "BlockLoads":
+        surfaces, shares = ([f * each[n] for f, each in zip(factors, terms, strict=True)] for n in (0, 1))
+        return cls(
+            sum(surfaces[1:], surfaces[0]), np.hstack(shares), np.vstack([each.body for each in terms])
+        )
+
 
 class Links(NamedTuple):
     """What dictates the held values. Rows are the dofs of the nodes of all lattices, one after the other.
@@ -56,18 +64,19 @@ class Links(NamedTuple):
         tied: The dofs of the mesh that lattices follow: the rank of each, and its place in a `Vector` there.
         from_outside: From those, and then from the amplitudes of the supports' motions.
         from_ports: From the values at other nodes of lattices.
+        phases: For each row, the `Contact.phase` of its tie.
     """
 
     tied: Indices
     from_outside: sparse.csr_array
     from_ports: sparse.csr_array
+    phases: Indices
 
     @classmethod
     def none(cls, grids: list[Grid]) -> "Links":
         size = int(dof_starts(grids)[-1])
-        return cls(
-            np.zeros((0, 2), dtype=np.int64), sparse.csr_array((size, 0)), sparse.csr_array((size, size))
-        )
+        outside, ports = sparse.csr_array((size, 0)), sparse.csr_array((size, size))
+        return cls(np.zeros((0, 2), dtype=np.int64), outside, ports, np.zeros(size, dtype=np.int64))
 
 
 def dof_starts(grids: list[Grid]) -> Indices:

@@ -9,10 +9,11 @@ import numpy as np
 from ..._mesh.entities import agreed
 from ..._mesh.geometry import cell_vertices, vertex_points
 from ..._mesh.groups import LocalGroup
-from ..._model.conditions.kinds import Absorbing, Coupling, Displacement, Periodic, Prescription
-from ..._model.conditions.statement import Statement
-from ..._support import Array, InputError, Local, about
+from ..._model.conditions.kinds import Absorbing, Coupling, Displacement, Incident, Periodic, Prescription
+from ..._model.conditions.statement import Conditions, Statement
+from ..._support import InputError, Local, about
 from ..._support.parallel import anywhere
+from ..constraints.periodic import PeriodicFaces
 from ..facets import facets_of, first_place
 from ..system import System
 from .placement import Placement
@@ -20,36 +21,36 @@ from .sheets import Sheet
 
 
 class Sharing:
-    """Making it is collective.
+    """Those of the model, or of one of its terms. Making it is collective.
 
     Attributes:
         of_mesh: The conditions on the materials and solids alone.
         displacements: Those that reach a lattice, each with whether it acts on the mesh too.
-        periodic: The local facets of each pair of periodic faces, and the translation between them.
+        periodic: The local facets of each pair of periodic faces, and the pair itself.
     """
 
-    def __init__(self, model: System, placements: Sequence[Placement]) -> None:
+    def __init__(self, model: System, placements: Sequence[Placement], conditions: Conditions) -> None:
         self._spaces = spaces = model.spaces
         self._model, self._meshed = model, model.regions.meshed
         self._facets = facets_of(spaces.mesh, self._meshed)
         self._slack = max(each.slack for each in placements)
         self.of_mesh: dict[str, Statement] = {}
         self.displacements: dict[str, tuple[Prescription, bool]] = {}
-        self.periodic: dict[str, tuple[Local, Local, Array]] = {}
+        self.periodic: dict[str, tuple[Local, Local, PeriodicFaces]] = {}
         for side in (side for pair in spaces.body.seams for side in pair):
             seam = agreed(spaces.mesh, spaces.dim - 1, spaces.body.members(side))
             if point := first_place(spaces.domain, np.setdiff1d(seam, self._facets)):
                 raise InputError(
                     f"A lattice cannot reach a seam between repeated meshes, as it does at {point}."
                 )
-        for label, condition in model.conditions.items():
+        for label, condition in conditions.items():
             with about(label):
                 if own := self._on_mesh(label, condition):
                     self.of_mesh[label] = own
 
     def _on_mesh(self, label: str, condition: Any) -> Statement | None:
         spaces = self._spaces
-        if condition.kind is Coupling:
+        if condition.kind in (Coupling, Incident):
             return condition
         if condition.kind is Periodic:
             return self._periodic(label, condition)
@@ -92,12 +93,12 @@ class Sharing:
 
     def _periodic(self, label: str, condition: Statement) -> Statement | None:
         """The mesh ties those of its facets whose partners are its own too."""
-        spaces, shift = self._spaces, self._model.constraints.boundary.periodic[label].translation
+        spaces, pair = self._spaces, self._model.constraints.boundary.periodic[label]
         first, second = (spaces.domain.facets(each) for each in condition.places)
-        self.periodic[label] = first, second, shift
+        self.periodic[label] = first, second, pair
         sheets = [Sheet.of(spaces, np.intersect1d(each, self._facets)) for each in (first, second)]
         groups = []
-        for own, other, step in zip(sheets, sheets[::-1], (shift, -shift), strict=True):
+        for own, other, step in zip(sheets, sheets[::-1], (pair.translation, -pair.translation), strict=True):
             rows = np.flatnonzero(other.holds(own.centres + step, self._slack + 0.1 * other.sizes))
             groups += [LocalGroup(None, None, spaces.dim - 1, own.face.local_facets(rows))] * bool(len(rows))
         return replace(condition, places=tuple(groups)) if len(groups) == 2 else None

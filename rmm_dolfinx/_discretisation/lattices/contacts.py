@@ -15,6 +15,8 @@ from ..._mesh.entities import cell_facets, local_count, summed
 from ..._mesh.geometry import owned_cells
 from ..._mesh.parts import components, connected_parts, extent_of
 from ..._support import Array, Indices, InputError, Local
+from ..constraints.periodic import PeriodicFaces
+from ..constraints.ties import shift_of
 from ..facets import facets_of
 from ..system import System
 from .placement import Placement
@@ -23,7 +25,7 @@ from .sheets import Sheet
 # Relative to a facet, how far two meshes of one curved rim may lie apart.
 _APART = 0.1
 
-type Faces = Mapping[str, tuple[Local, Local, Array]]
+type Faces = Mapping[str, tuple[Local, Local, PeriodicFaces]]
 
 
 class Contact(NamedTuple):
@@ -34,12 +36,14 @@ class Contact(NamedTuple):
         leader: That of the lattice that it follows, or None for the mesh.
         weights: Takes the values at the leader's nodes to those at the follower's. Other rows are empty.
         joined: Pairs of a piece of the follower and a piece or a part of the leader that touch.
+        phase: The steps from the leader to the follower that carry a Bloch phase, as one number.
     """
 
     follower: int
     leader: int | None
     weights: sparse.csr_array
     joined: Indices
+    phase: int = 0
 
 
 class _Leader(NamedTuple):
@@ -57,7 +61,7 @@ class Contacts:
     Args:
         model: The problem with a solid in the place of each lattice.
         placements: The lattices.
-        periodic: The local facets of each pair of periodic faces, and the translation between them.
+        periodic: The local facets of each pair of periodic faces, and the pair itself.
 
     Raises:
         InputError: The body falls to pieces.
@@ -67,12 +71,15 @@ class Contacts:
         self._model, self._placements, spaces = model, placements, model.spaces
         self._parts = connected_parts(spaces.mesh, model.regions.meshed)
         self._meshed = facets_of(spaces.mesh, model.regions.meshed)
-        pairs = [(each.facets, each.facets, np.zeros(spaces.dim)) for each in placements]
+        pairs = [(each.facets, each.facets, np.zeros(spaces.dim), 0) for each in placements]
         wanted = [(n, *pair) for n, pair in enumerate(pairs)]
-        for first, second, shift in periodic.values():
-            sides = ((first, second, shift), (second, first, -shift))
+        for first, second, faces in periodic.values():
+            shift, phase = faces.translation, shift_of(faces.step)
+            sides = ((first, second, shift, -phase), (second, first, -shift, phase))
             wanted += [(n, *side) for side in sides for n in range(len(placements))]
-        self.found = [contact for each in wanted for contact in self._between(*each)]
+        self.found = [
+            found._replace(phase=each[-1]) for each in wanted for found in self._between(*each[:-1])
+        ]
         self.found.sort(key=lambda each: 0 if each.leader is None else 1 + (each.leader == each.follower))
         self._refuse_pieces()
 

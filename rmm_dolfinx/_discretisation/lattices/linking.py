@@ -27,12 +27,14 @@ class Linking:
     Args:
         spaces: Those of the mesh.
         placements: The lattices.
-        displacements: Those that act on a lattice, by label, each with whether it acts on the mesh too.
+        terms: For the system itself and each further term, the displacements that act on a lattice, by
+            label, each with whether it acts on the mesh too.
         contacts: The ties. A node takes the first that it has, in the directions that no support holds.
 
     Attributes:
         held: For each lattice, its nodes that have dictated directions, and the projectors onto those.
-        largest: The greatest prescribed value, and so the amplitude of the first motion of `links`.
+        values: For each term that has any, the prescribed values. Over their greatest, those are the first
+            motions of `links`.
         scales: For each support, its unit rigid motions as multiples of the next motions of `links`.
     """
 
@@ -40,24 +42,21 @@ class Linking:
         self,
         spaces: Spaces,
         placements: Sequence[Placement],
-        displacements: dict[str, tuple[Prescription, bool]],
+        terms: Sequence[dict[str, tuple[Prescription, bool]]],
         contacts: Sequence[Contact],
     ) -> None:
         self._spaces, self._placements, self.notices = spaces, placements, list[Notice]()
         self._starts = starts = np.cumsum([0, *(each.grid.starts[-1] for each in placements)])
         dim, count = spaces.dim, int(starts[-1])
-        on_mesh, on_ports = self._ties(contacts)
+        phases = np.zeros(count, dtype=np.int64)
+        on_mesh, on_ports = self._ties(contacts, phases)
         following = np.diff(on_mesh.indptr) + np.diff(on_ports.indptr) > 0
 
-        parts: list[Support] = []
-        for label, (displacement, on_mesh_too) in displacements.items():
-            with about(label):
-                found = list(self._supports(label, displacement, on_ports))
-                if not on_mesh_too and not found:
-                    raise InputError("it touches no solid of the lattice, only its holes.")
-            parts += found
-        supports = Supports(spaces, parts, count, MPI.COMM_SELF)
-        supported, self.largest = supports.held.at[:, 0] // dim, float(supports.largest)
+        supports = self._all_supports(terms[0], on_ports)
+        supported, self.values = supports.held.at[:, 0] // dim, dict[int, Array]()
+        for number, term in enumerate(terms):
+            if (own := self._all_supports(term, on_ports) if number else supports).largest:
+                self.values[number] = own.values[supported]
 
         nodes = np.union1d(supported, np.flatnonzero(following))
         held, free = np.tile(np.eye(dim), (2, len(nodes), 1, 1))
@@ -80,9 +79,14 @@ class Linking:
 
         self.scales = {key: np.abs(each).max(axis=(1, 2)) for key, each in supports.motions.items()}
         self.scales = {key: np.where(each > 0, each, 1) for key, each in self.scales.items()}
-        motions = [supports.values[None, supported] / (self.largest or 1)]
+        motions = [
+            np.zeros((0, len(supported), dim)),
+            *(each[None] / np.abs(each).max() for each in self.values.values()),
+        ]
         motions += [each / self.scales[key][:, None, None] for key, each in supports.motions.items()]
-        dense = sparse.coo_array(np.concatenate(motions).reshape(sum(map(len, motions)), -1))
+        dense = sparse.coo_array(
+            np.concatenate(motions).reshape(sum(map(len, motions)), len(supported) * dim)
+        )
         at = supports.held.at.ravel()[dense.col], dense.row
         of_supports = sparse.csr_array((dense.data, at), shape=(count * dim, dense.shape[0]))
 
@@ -91,18 +95,32 @@ class Linking:
         ranks = np.searchsorted(firsts, tied, side="right") - 1
         places = ((tied - firsts[ranks])[:, None] * dim + np.arange(dim)).ravel()
         outside = sparse.csr_array(sparse.hstack([by_dofs(on_mesh[:, tied]), of_supports]))
-        self.links = Links(np.column_stack([ranks.repeat(dim), places]), outside, by_dofs(on_ports))
+        self.links = Links(
+            np.column_stack([ranks.repeat(dim), places]), outside, by_dofs(on_ports), phases.repeat(dim)
+        )
 
-    def _ties(self, contacts: Sequence[Contact]) -> list[sparse.csr_array]:
-        """The weights of the nodes of the mesh, and those of the nodes of the lattices."""
+    def _all_supports(
+        self, displacements: dict[str, tuple[Prescription, bool]], ties: sparse.csr_array
+    ) -> Supports:
+        parts: list[Support] = []
+        for label, (displacement, on_mesh_too) in displacements.items():
+            with about(label):
+                found = list(self._supports(label, displacement, ties))
+                if not on_mesh_too and not found:
+                    raise InputError("it touches no solid of the lattice, only its holes.")
+            parts += found
+        return Supports(self._spaces, parts, int(self._starts[-1]), MPI.COMM_SELF)
+
+    def _ties(self, contacts: Sequence[Contact], phases: Indices) -> list[sparse.csr_array]:
+        """The weights of the nodes of the mesh, and of the nodes of the lattices. It fills in the phases."""
         count, taken = int(self._starts[-1]), np.zeros(self._starts[-1], dtype=bool)
         found = [sparse.csr_array((count, n)) for n in (self._spaces.u.dofmap.index_map.size_global, count)]
-        for follower, leader, weights, _ in contacts:
+        for follower, leader, weights, _, phase in contacts:
             part, kind = weights.tocoo(), int(leader is not None)
             rows, columns = part.row + self._starts[follower], part.col + kind * self._starts[leader or 0]
             new = ~taken[rows]
             found[kind] += sparse.csr_array((part.data[new], (rows[new], columns[new])), found[kind].shape)
-            taken[rows] = True
+            taken[rows], phases[rows[new]] = True, phase
         return found
 
     def _supports(self, label: str, displacement: Prescription, ties: sparse.csr_array) -> Iterator[Support]:

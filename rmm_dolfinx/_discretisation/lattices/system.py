@@ -10,14 +10,15 @@ from petsc4py import PETSc
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._linalg.sparse import block_matrix, selection
 from ..._support import Array, InputError, Vector, about
-from ..constraints.combined import Constraints
+from ..._support.parallel import anywhere
+from ..driving.sources import Excitation, Sources
 from ..elements import Element
 from ..system import System
 from .assembly import Assembly
 from .blocks import Block, BlockLoads
 from .conditions import Sharing
+from .constraints import LatticeConstraints
 from .contacts import Contacts
 from .filling import Filling, recipe_of
 from .linking import Linking
@@ -39,6 +40,7 @@ class LatticeSystem(System):
     """
 
     assembly: Assembly
+    constraints: LatticeConstraints
 
     def __init__(self, model: System) -> None:
         spaces, regions = model.spaces, model.regions
@@ -52,15 +54,22 @@ class LatticeSystem(System):
                 self.placements.append(
                     placed(spaces, regions.index == number, filling.cell.tile, filling.origin)
                 )
-        sharing = Sharing(model, self.placements)
+        terms = [model.conditions, *model.sources.terms]
+        sharing, *others = (Sharing(model, self.placements, each) for each in terms)
         contacts = Contacts(model, self.placements, sharing.periodic)
-        self._linking = Linking(spaces, self.placements, sharing.displacements, contacts.found)
-        self._loadings = [Loading(each, model.conditions) for each in self.placements]
+        displacements = [each.displacements for each in (sharing, *others)]
+        self._linking = Linking(spaces, self.placements, displacements, contacts.found)
+        self._loadings = [[Loading(each, term) for each in self.placements] for term in terms]
 
-        self._meshed = System.of(spaces.domain, spaces.element, regions, sharing.of_mesh)
+        of_mesh = model.sources._replace(terms=[each.of_mesh for each in others])
+        periods = model.constraints.boundary.periods
+        self._meshed = System.of(
+            spaces.domain, spaces.element, regions, sharing.of_mesh, periods=periods
+        ).driven(of_mesh)
         vars(self).update(vars(self._meshed))
-        self.conditions, self.constraints = model.conditions, _Constraints(self._meshed, self._linking, model)
-        of_loads = [notice for each in self._loadings for notice in each.notices]
+        self.conditions, self.sources = model.conditions, model.sources
+        self.constraints = LatticeConstraints(self._meshed, self._linking, model)
+        of_loads = [notice for each in self._loadings[0] for notice in each.notices]
         self.notices = [*model.notices, *self._linking.notices, *of_loads]
 
     def with_shapes(self, shapes: Sequence[Shapes]) -> Self:
@@ -73,23 +82,57 @@ class LatticeSystem(System):
             )
         ]
         other.assembly = Assembly(blocks, shapes, links, spaces.size)
-        other.constraints = _Constraints(self._meshed, self._linking, self._model, other.assembly)
+        other.constraints = LatticeConstraints(self._meshed, self._linking, self._model, other.assembly)
         other.null_modes = [
             np.pad(each, (0, other.assembly.size - len(each))) for each in self._meshed.null_modes
         ]
-        vars(other).pop("load", None)
+        for name in ("load", "excitation"):
+            vars(other).pop(name, None)
         return other
 
+    def driven(self, sources: Sources) -> Self:
+        return cast(Self, self._like(self._model.driven(sources)))
+
+    def lattice_loads(self, factors: Array) -> list[BlockLoads]:
+        """For each lattice, the sum of the terms with these real factors."""
+        return [BlockLoads.sum(each, factors) for each in zip(*self._lattice_loads, strict=True)]
+
     @cached_property
-    def lattice_loads(self) -> list[BlockLoads]:
+    def _lattice_loads(self) -> list[list[BlockLoads]]:
         return [
-            loading.loads(filling.cell.condensation.matrix("volume") if loading.has_body_force else None)
-            for loading, filling in zip(self._loadings, self.fillings, strict=True)
+            [
+                loading.loads(filling.cell.condensation.matrix("volume") if loading.has_body_force else None)
+                for loading, filling in zip(term, self.fillings, strict=True)
+            ]
+            for term in self._loadings
         ]
 
     @cached_property
+    def excitation(self) -> Excitation:
+        own, none = self._meshed.excitation, np.zeros(self.spaces.size)
+        found = Excitation({}, {}, {}, [*own.notices])
+        for number, loads in enumerate(self._lattice_loads):
+            if anywhere(
+                self.spaces.comm,
+                load := self._padded(own.loads.get(number, none)) + self.assembly.load(loads),
+            ):
+                found.loads[number] = load
+            notices = (notice for each in self._loadings[number] for notice in each.notices if number)
+            found.notices.extend(each for each in notices if each not in found.notices)
+        for number in sorted({*own.lifts, *self._linking.values}):
+            lift = self._padded(own.lifts.get(number, none)) + self.constraints.motion(number)
+            found.lifts[number] = self.constraints.copied(lift)
+            parts = [
+                each.get(number, 0 * next(iter(each.values()))).ravel()
+                for each in (own.prescribed, self._linking.values)
+                if each
+            ]
+            found.prescribed[number] = np.concatenate(parts)
+        return found
+
+    @cached_property
     def load(self) -> Vector:  # type: ignore[override]
-        return self._padded(self._meshed.load) + self.assembly.load(self.lattice_loads)
+        return self._padded(self._meshed.load) + self.assembly.load(self._lattice_loads[0])
 
     def forces(self, x: Vector, name: str = "stiffness") -> Vector:
         found = self.assembly.forces(x, name)
@@ -107,6 +150,9 @@ class LatticeSystem(System):
         ):
             return None
         return self.assembly.matrix(name, of_mesh)
+
+    def widened(self, matrix: PETSc.Mat) -> PETSc.Mat:
+        return self.assembly.matrix("", matrix)
 
     def displacements(self, x: NDArray) -> tuple[Array, NDArray]:
         (points, values), coefficients = self._meshed.displacements(x), self.assembly.coefficients(x)
@@ -161,57 +207,3 @@ class LatticeSystem(System):
 
     def _padded(self, x: Vector) -> Vector:
         return np.pad(x, (0, self.assembly.size - len(x)))
-
-
-class _Constraints(Constraints):
-    """Those of the mesh, where it has dofs. In the lattices, only the supports' motions are prescribed."""
-
-    def __init__(
-        self, meshed: System, linking: Linking, model: System, assembly: Assembly | None = None
-    ) -> None:
-        self._inner, spaces = meshed.constraints, meshed.spaces
-        vars(self).update(vars(self._inner))
-        self._linking, self._assembly, self._head = linking, assembly, spaces.size
-        self._keys = list(model.constraints.boundary.supports.motions)
-        self.largest = max(self.largest, linking.largest)
-        exist = spaces.touched(spaces.u, meshed.regions.meshed)
-        self._exist = np.pad(exist, (0, spaces.size - len(exist)), constant_values=True)
-        self._tail = np.zeros(0, dtype=bool)
-        if assembly:
-            self._tail = assembly.vector(np.ones(assembly.motions.stop))[self._head :] == 0
-        self.free = np.append(self._inner.free & self._exist, self._tail)
-        self.free_u = np.append(self._inner.free_u & exist, self._tail)
-        self.dofs += spaces.comm.allreduce(int(self._tail.sum() - (~exist).sum()))
-
-    def expand(self, y: Vector) -> Vector:
-        return np.append(self._inner.expand(y[: self._head] * self._exist), y[self._head :] * self._tail)
-
-    def reduce(self, forces: Vector) -> Vector:
-        return np.append(self._inner.reduce(forces[: self._head]), forces[self._head :]) * self.free
-
-    def matrix(self) -> PETSc.Mat:
-        comm = self._spaces.comm
-        head = self._inner.matrix().matMult(selection(comm, self._exist[self._inner.free]))
-        return block_matrix(comm, [[head, None], [None, selection(comm, self._tail)]])
-
-    def lift(self, start: Vector | None = None) -> Vector:
-        assert self._assembly and start is None
-        found = self._assembly.vector(
-            np.append(np.zeros(self._assembly.motions.start), self._linking.largest)
-        )
-        found[: self._head] = self._inner.lift()
-        return found
-
-    def resultants(self, imbalance: Vector) -> dict[str, Array]:
-        found, works = self._inner.resultants(imbalance[: self._head]), self._works(imbalance)[1:]
-        for key, scales in self._linking.scales.items():
-            found[key], works = found.get(key, 0) + scales * works[: len(scales)], works[len(scales) :]
-        return {key: found[key] for key in self._keys}
-
-    def work(self, imbalance: Vector) -> float:
-        own = self._linking.largest * self._works(imbalance)[0] / self._spaces.comm.size
-        return self._inner.work(imbalance[: self._head]) + float(own)
-
-    def _works(self, imbalance: Vector) -> Array:
-        """Those of the reactions on the supports' motions."""
-        return np.concatenate(self._spaces.comm.allgather(imbalance[self._head :][~self._tail]))

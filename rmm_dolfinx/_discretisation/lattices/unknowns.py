@@ -2,7 +2,8 @@
 
 The unknowns are the tied dofs of the mesh, the amplitudes of the supports' motions, and for each lattice the
 modes of its ports and the inner ones of its cells. The coefficients are those, and then the ones of the
-ports' given shapes, which follow from them.
+ports' given shapes, which follow from them. What a tie takes across a periodic face with a Bloch phase, it
+takes from copies of the unknowns, which come last.
 """
 
 from collections.abc import Sequence
@@ -15,13 +16,15 @@ import numpy as np
 from scipy import sparse
 
 from ..._linalg.reduced_basis import orthonormal
-from ..._support import Array, Indices
+from ..._support import Array, Indices, Mask
 from ..._support.parallel import on_root
 from .blocks import Block, Links, dof_starts
 from .shapes import Element, PortSpace, Shapes
 
 # A lattice, a type, and a port of that type.
 type Port = tuple[int, int, int]
+# Until the copies are numbered, one stands as its unknown plus this times its phase.
+_PHASE = 2**40
 
 
 class Group(NamedTuple):
@@ -49,6 +52,8 @@ class Unknowns:
         groups: All cells.
         given: Takes the unknowns to the further coefficients.
         owners: The rank of each unknown.
+        originals: For each copy, its unknown.
+        phases: For each copy, the steps from that as one number.
     """
 
     def __init__(self, blocks: Sequence[Block], shapes: Sequence[Shapes], links: Links) -> None:
@@ -98,13 +103,20 @@ class Unknowns:
                 ).tolist():
                     key = block, number, port
                     by_space.setdefault(spaces[which[port]], []).append((key, self._dictated(key)))
+        used = np.concatenate(
+            [self.owners[:0], *(it.unknowns for each in by_space.values() for _, it in each)]
+        )
+        copies = np.unique(used[(used < 0) | (used >= self.count)])
+        (self.phases, self.originals), plain = np.divmod(copies, _PHASE), self.count
+        self.count, self.owners = plain + len(copies), np.append(self.owners, self.owners[self.originals])
         firsts = [[np.zeros_like(which) for _, which in each] for each in self.spaces]
         triplets, count = [np.zeros((3, 0))], 0
         for space, ports in by_space.items():
             space.given = on_root(comm, partial(_spanning, space.given, [each.rows for _, each in ports]))
             for (block, number, port), (unknowns, rows) in ports:
                 firsts[block][number][port] = self.count + count
-                places = np.meshgrid(count + np.arange(len(space.given)), unknowns)
+                numbers = np.where(unknowns // _PHASE, plain + np.searchsorted(copies, unknowns), unknowns)
+                places = np.meshgrid(count + np.arange(len(space.given)), numbers)
                 triplets.append(np.reshape([*places, rows @ space.given.T], (3, -1)))
                 count += len(space.given)
         *at, values = np.concatenate(triplets, axis=1)
@@ -120,7 +132,15 @@ class Unknowns:
             dofs, (unknowns, values) = self._rows(leader), self._values(leader)
             terms.append(_Linear(unknowns, values @ others[:, dofs].T))
             leading = leading[leading >= dofs.stop]
+        phases = self._links.phases[rows]
+        if phases.any():
+            terms = [self._copied(each, phases == n, n) for n in np.unique(phases) for each in terms]
         return _sum(terms)
+
+    def _copied(self, term: _Linear, dofs: Mask, phase: int) -> _Linear:
+        """The motions of the supports have no phase."""
+        moves = (len(self._links.tied) <= term.unknowns) & (term.unknowns < self._links.from_outside.shape[1])
+        return _Linear(term.unknowns.astype(np.int64) + _PHASE * phase * ~moves, term.rows * dofs)
 
     def _values(self, port: Port) -> _Linear:
         if port not in self._known:

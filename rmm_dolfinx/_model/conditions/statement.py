@@ -1,11 +1,12 @@
 """A condition as a plain record, which declares what it selects."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
 
 from ..._support import InputError
+from .signals import Signal
 from .values import Value
 
 # What a formula selects from. A group of facets may always lie inside the body.
@@ -30,6 +31,7 @@ class Statement:
         places: Its selections.
         value: That of a load or a support.
         name: The user's.
+        signal: A factor of the value.
     """
 
     kind: type[Condition]
@@ -37,6 +39,16 @@ class Statement:
     places: tuple[Any, ...]
     value: Value | None = None
     name: str | None = None
+    signal: Signal | None = None
+
+    @property
+    def values(self) -> dict[Any, Value]:
+        """All that it has, each by a key of its own."""
+        return {None: self.value} if self.value else {}
+
+    def with_values(self, values: Mapping[Any, Value]) -> Self:
+        """With these in their places, and no signal."""
+        return replace(self, value=values[None], signal=None)
 
     @property
     def on(self) -> Any:

@@ -62,7 +62,7 @@ class Patch:
                 x[number::count] += solve_by_elements(
                     dofs, _matrices(groups, self._omega[number]), right[number::count]
                 )
-        solutions = list(map(Solved, total(comm, x), cycle(self._omega), self._loads))
+        solutions = list(map(Solved, total(comm, x), cycle(self._omega), ([each] for each in self._loads)))
         residuals = Residuals(assembly, solutions)
         log.info(f"on a patch of cells the error is {residuals.errors.max():.1e}")
         return assembly, solutions, residuals

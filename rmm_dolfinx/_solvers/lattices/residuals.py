@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
+from ..._discretisation.constraints.ties import steps_of
 from ..._discretisation.lattices.assembly import Assembly
 from ..._discretisation.lattices.blocks import Block, BlockLoads, dof_starts
 from ..._discretisation.lattices.condensation import LOOSE
@@ -32,16 +33,28 @@ _NOISE = 1e-19
 
 
 class Solved(NamedTuple):
-    """The real or complex `coefficients` of a solution at a frequency, with the loads that it has, if any."""
+    """The real or complex `coefficients` of a solution at a frequency, or at one time.
+
+    Attributes:
+        loads: Those of the real part, and of the imaginary one, as far as it has any.
+        turns: The angles k·a of the Bloch phases.
+        accelerations: At one time, the coefficients whose inertia acts.
+        energies: At one time, that of each lattice to which the error refers.
+    """
 
     coefficients: NDArray
     omega: float = 0.0
-    loads: Sequence[BlockLoads] | None = None
+    loads: Sequence[Sequence[BlockLoads]] = ()
+    turns: Array = np.zeros(0)
+    accelerations: Array | None = None
+    energies: Array | None = None
 
 
 def energies_of(assembly: Assembly, solution: Solved) -> Array:
     """That of each lattice. In motion it is the mean of the greatest stored and the greatest kinetic one."""
-    x, omega, _ = solution
+    x, omega = solution[:2]
+    if solution.energies is not None:
+        return solution.energies
     parts = [x.real, x.imag] if np.iscomplexobj(x) else [x]
     energies = np.sum([assembly.energies(each) for each in parts], axis=0)
     if omega:
@@ -65,6 +78,7 @@ class _Half(NamedTuple):
     terms: dict[str, Array]
     loads: Sequence[BlockLoads] | None
     weights: Array
+    turns: Array
 
 
 # For each lattice, and each matrix of its cell, the coefficients of all halves.
@@ -144,14 +158,16 @@ class Residuals:
         shapes.add_inner(of_inner.T @ inner)
 
     def _halves(self, number: int, solution: Solved) -> Iterator[_Half]:
-        (x, omega, loads), energies = solution, energies_of(self._assembly, solution)
+        (x, omega, loads, turns, accelerations, _), energies = solution, energies_of(self._assembly, solution)
         parts = [x.real, x.imag] if np.iscomplexobj(x) else [x]
         weights = np.divide(1, np.sqrt(2 * energies), out=np.zeros_like(energies), where=energies > 0)
         for half, part in enumerate(parts):
             terms = {"stiffness": -part} | ({"mass": omega**2 * part} if omega else {})
             if len(parts) == 2:
                 terms["loss"] = -x.real if half else x.imag
-            yield _Half(number, terms, None if half else loads, weights)
+            if accelerations is not None:
+                terms["mass"] = -accelerations
+            yield _Half(number, terms, loads[half] if half < len(loads) else None, weights, turns)
 
     def _on_ports(self, halves: list[_Half], terms: _Terms) -> Array:
         """The errors, (halves, lattices), that the ports have."""
@@ -160,7 +176,7 @@ class Residuals:
         while pending.any():
             # What acts on a dictated value acts on the nodes that it follows.
             self._to_rims(pending)
-            forces, pending = forces + pending, pending @ assembly.links.from_ports
+            forces, pending = forces + pending, self._turned_back(halves, pending) @ assembly.links.from_ports
         for block, shapes in enumerate(assembly.shapes):
             weights = np.array([each.weights[block] for each in halves]) / np.sqrt(shapes.condensation.unit)
             for number, (spaces, which) in enumerate(assembly.unknowns.spaces[block]):
@@ -174,6 +190,18 @@ class Residuals:
                         moves = moves @ shapes.condensation.factors[number]
                         self._spreads[shapes, space] += moves.T @ moves
         return errors
+
+    def _turned_back(self, halves: list[_Half], forces: Array) -> Array:
+        """With the conjugate of the Bloch phase of each tie. The two halves of a solution stand together."""
+        shifts, which = np.unique(self._assembly.links.phases, return_inverse=True)
+        if not shifts.any() or not (count := len(halves[0].turns)):
+            return forces
+        steps, turns = (
+            np.array([steps_of(each, count) for each in shifts]),
+            np.array([each.turns for each in halves[::2]]),
+        )
+        turned = (forces[::2] + 1j * forces[1::2]) * np.exp(1j * turns @ steps.T)[:, which]
+        return np.stack([turned.real, turned.imag], axis=1).reshape(forces.shape)
 
     def _nodal(self, halves: list[_Half], terms: _Terms) -> Array:
         """The forces that are left on the nodes of the ports."""

@@ -62,7 +62,7 @@ def about_lattices(
         if omega is None or len(omega):
             at = int(np.argmax(each.peak_von_mises))
             text += f" The greatest von Mises stress is {np.max(each.peak_von_mises):.5g}, at "
-            text += place(np.atleast_2d(each.peak_point)[at], 6)
+            text += place(each.peak_point.reshape(-1, each.peak_point.shape[-1])[at], 6)
             text += "." if omega is None else f" and omega = {omega[at]:.6g}."
             text += " If that is a sharp corner, the value belongs to the mesh."
         yield "\n" + textwrap.fill(text, 100)

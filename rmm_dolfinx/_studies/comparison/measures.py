@@ -17,6 +17,7 @@ from ..base.printing import UNITS, in_both_units, some_rows
 from ..base.probes import Probes
 from ..base.result import Printed
 from ..frequency_response.result import FLOOR, FrequencyResponse, mean_size, scales_of
+from ..frequency_response.scattering import Scattering
 from ..modes.result import Modes
 from ..static.result import Solution, sampled
 from . import plot
@@ -26,6 +27,8 @@ SHARE, DECIBELS = 0.05, 6.0
 # Below this share of the greatest of its kind, a value is zero but for the mesh, and has no relative error.
 _ZERO = 1e-3
 _MOST_PRINTED = 3
+# What an incident wave adds to a response. Their roots are compared, as amplitudes are.
+_POWERS = ("reflection", "transmission", "cross_section")
 
 
 class Measure[R](ABC):
@@ -216,7 +219,10 @@ class Levels(Measure[FrequencyResponse]):
         probes = {k: np.maximum(mean_size(u + 0 * real[k]), FLOOR * peak) for k, u in result.probes.items()}
         forces = {name: np.linalg.norm(each.force, axis=1) for name, each in result.reactions.items()}
         least = FLOOR * np.max([0 * peak, *forces.values()], axis=0)
+        powers = {name: getattr(result, name, None) for name in _POWERS}
         return {
+            name: np.sqrt(np.maximum(each, FLOOR**2)) for name, each in powers.items() if each is not None
+        } | {
             "probes": probes,
             "reactions": {k: np.maximum(f, least) for k, f in forces.items()},
             "greatest_u": peak,
@@ -224,19 +230,24 @@ class Levels(Measure[FrequencyResponse]):
 
     def _judged(self, entries: Mapping[str, Any]) -> dict[str, Any]:
         is_probed = any(np.isfinite(u).any() for u in self._real.probes.values())
-        return _named(
-            {key: entries[key] for key in (["probes"] if is_probed else ["greatest_u", "reactions"])}
-        )
+        # A reflection has zeros, at which no model is within some decibels.
+        powers = [key for key in _POWERS[1:] if key in entries]
+        keys = ["probes", *powers] if is_probed else powers or ["greatest_u", "reactions"]
+        return _named({key: entries[key] for key in keys})
 
     def _levels(self, name: str) -> tuple[str, list[Array]]:
         """A unit, and the levels of the real cells, the model and Cauchy elasticity."""
         sizes = [
             self._judged(self._sizes(self._results[key]))[name] for key in ("resolved", "model", "cauchy")
         ]
-        unit = 0.0 if name.startswith("reaction") else scales_of(self._real)[1]
-        words = "the prescribed amplitude" if unit else f"{sizes[0].max():.3g}"
+        unit = scales_of(self._real)[1]
+        words = f"the {'incident' if isinstance(self._real, Scattering) else 'prescribed'} amplitude"
+        if name == "transmission":
+            unit = np.ones(1)
+        elif name.startswith(("reaction", "cross")) or not unit.any():
+            unit, words = sizes[0].max(), f"{sizes[0].max() ** (1 + name.startswith('cross')):.3g}"
         with np.errstate(all="ignore"):
-            return words, [20 * np.log10(each / (unit or sizes[0].max())) for each in sizes]
+            return words, [20 * np.log10(each / unit) for each in sizes]
 
     def _errors(self, result: FrequencyResponse) -> dict[str, Any]:
         def decibels(own: Any, real: Any) -> Any:

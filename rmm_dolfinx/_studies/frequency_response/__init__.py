@@ -1,3 +1,6 @@
-"""The response to harmonic displacements and loads."""
+"""The response to harmonic displacements, loads and incident waves."""
 
-FILES = ("response.csv", "response.png", "response-#.pvtu", "response_shapes.png", "response_shapes-#.png")
+FILES = (
+    *("response.csv", "response.png", "response-#.pvtu", "response_shapes.png", "response_shapes-#.png"),
+    *("scattering.png", "far_field.csv", "far_field.png"),
+)

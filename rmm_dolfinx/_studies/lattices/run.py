@@ -1,10 +1,10 @@
 """Statics, modes and responses of a part with lattices: the errors that they allow, and what they report."""
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..._diagnostics.waves import about_resolution
 from ..._discretisation.lattices.filling import FINEST
@@ -16,6 +16,7 @@ from ..._fields.peaks import StressPeaks
 from ..._linalg.krylov import Options
 from ..._solvers.dynamic.harmonic import Harmonic
 from ..._solvers.dynamic.modes import natural_modes
+from ..._solvers.dynamic.solutions import Solutions
 from ..._solvers.estimation.errors import Errors
 from ..._solvers.lattices.residuals import Residuals, Solved
 from ..._solvers.lattices.settling import Settled, condensed, enriched, settled
@@ -42,8 +43,8 @@ _SURE_STRESS = 1e-3
 # A longer sweep is first tried at two of its frequencies, which must meet this share of the allowed error.
 _FEW, _TRIAL = 8, 0.8
 
-# The dofs of each solution, and its frequency.
-type _Vectors = Iterable[tuple[NDArray, float]]
+# What each solution of a system is, in terms of its lattices.
+type _Solutions[R] = Callable[[LatticeSystem, R], Iterable[Solved]]
 
 
 class OnLattices[R](NamedTuple):
@@ -63,7 +64,11 @@ def in_statics(system: System, goal: Goal | None, method: Method, options: Optio
     # A slip in these arguments is told before the cell is condensed.
     Solver(system.spaces, method, options)
     study = _Study(system, goal, "statics", 0.0)
-    return study.report(study.run(lambda each: solve(each, method, options), lambda it: [(it.state.x, 0.0)]))
+
+    def solutions(own: LatticeSystem, found: Any) -> list[Solved]:
+        return [Solved(own.assembly.coefficients(found.state.x), loads=[own.lattice_loads(np.ones(1))])]
+
+    return study.report(study.run(lambda each: solve(each, method, options), solutions))
 
 
 def in_modes(system: System, goal: Goal | None, count: int, near: float) -> OnLattices[tuple[Array, Array]]:
@@ -80,25 +85,34 @@ def in_response[R](
     system: System,
     omega: Array,
     sweep: Callable[[System, Array], R],
-    vectors: Callable[[R], Iterable[NDArray]],
+    vectors: Callable[[R], Solutions],
 ) -> OnLattices[R]:
-    """`sweep` solves a system at some frequencies, and `vectors` gives its dofs at each."""
+    """`sweep` solves a system at some frequencies, and `vectors` gives its solutions."""
     study, some = _Study(system, None, "response", omega[-1]), omega[[len(omega) // 2, -1]]
     if len(omega) > _FEW:
         with quiet():
-            study.prepare(zip(vectors(sweep(study.system, some)), some, strict=True))
+            study.prepare(_harmonic(study.system, vectors(sweep(study.system, some))))
     return study.report(
-        study.run(lambda each: sweep(each, omega), lambda it: zip(vectors(it), omega, strict=True))
+        study.run(lambda each: sweep(each, omega), lambda own, it: _harmonic(own, vectors(it)))
     )
 
 
 def settled_system(system: System, omega: Array, top: float) -> System:
     """With the shapes that its responses need at a few frequencies. Those with one `top` share a patch."""
+    return (
+        _Study(system, None, "response", top).run(lambda own: Harmonic(own, omega).solved(), _harmonic).system
+    )
 
-    def sweep(own: System) -> list[NDArray]:
-        return list(Harmonic(own, omega).solved())
 
-    return _Study(system, None, "response", top).run(sweep, lambda it: zip(it, omega, strict=True)).system
+def _harmonic(system: LatticeSystem, solutions: Solutions) -> Iterator[Solved]:
+    cases, loads = solutions.cases, lru_cache(2)(lambda factors: system.lattice_loads(np.array(factors)))
+    for x, omega, signals, turns in zip(solutions, cases.omega, cases.signals, cases.turns, strict=True):
+        parts = [signals.real, signals.imag] if signals.imag.any() else [signals.real]
+        yield Solved(system.assembly.coefficients(x), omega, [loads(tuple(each)) for each in parts], turns)
+
+
+def _free(system: LatticeSystem, found: tuple[Array, Array]) -> Iterator[Solved]:
+    return (Solved(system.assembly.coefficients(x), omega) for omega, x in zip(*found, strict=True))
 
 
 def _modes(system: System, goal: Goal | None, count: int, near: float) -> tuple["_Study", Settled[Any]]:
@@ -107,9 +121,7 @@ def _modes(system: System, goal: Goal | None, count: int, near: float) -> tuple[
     omega = 1.1 * near or _highest(cast(LatticeSystem, system), count)
     while True:
         study = _Study(system, goal, "modes", omega)
-        last = study.run(
-            lambda each: natural_modes(each, count, near), lambda it: zip(*it[::-1], strict=True)
-        )
+        last = study.run(lambda each: natural_modes(each, count, near), _free)
         if (omega := last.found[0][-1]) <= study.omega:
             return study, last
 
@@ -144,18 +156,18 @@ class _Study:
             lattices, self.omega, self._allowed, moving=kind != "statics", lossy=kind == "response"
         )
 
-    def prepare(self, vectors: _Vectors) -> None:
+    def prepare(self, solutions: Iterable[Solved]) -> None:
         """Add the shapes that some solutions of `system` ask for."""
-        residuals = Residuals(self.system.assembly, self._solutions(self.system, vectors))
+        residuals = Residuals(self.system.assembly, solutions)
         self.system = enriched(self.system, residuals, _TRIAL * self._allowed)
 
-    def run[R](self, find: Callable[[System], R], vectors: Callable[[R], _Vectors]) -> Settled[R]:
-        self._vectors = vectors
-        return settled(self.system, self._allowed, find, lambda each, it: self._solutions(each, vectors(it)))
+    def run[R](self, find: Callable[[System], R], solutions: _Solutions[R]) -> Settled[R]:
+        self._solutions: _Solutions[Any] = solutions
+        return settled(self.system, self._allowed, find, solutions)
 
     def report[R](self, last: Settled[R]) -> OnLattices[R]:
         system, finder = last.system, StressPeaks(last.system.assembly, lossy=self._kind == "response")
-        solutions = self._solutions(system, self._vectors(last.found))  # type: ignore[arg-type]
+        solutions = self._solutions(system, last.found)
         found, omega = zip(*((finder.of(each.coefficients), each.omega) for each in solutions), strict=True)
         peaks, highest = np.array(found), max(omega)
         peaks = peaks[0] if self._kind == "statics" else peaks.swapaxes(0, 1)
@@ -200,10 +212,6 @@ class _Study:
                 f"{label}: the mesh of its unit cell {size}. "
                 "Give the cell a greater fineness, or an element of a higher order.",
             )
-
-    def _solutions(self, system: LatticeSystem, vectors: _Vectors) -> Iterator[Solved]:
-        loads = None if self._kind == "modes" else system.lattice_loads
-        return (Solved(system.assembly.coefficients(x), omega, loads) for x, omega in vectors)
 
     def _accuracy(self, last: Settled[Any]) -> Accuracy | None:
         if not self._goal:

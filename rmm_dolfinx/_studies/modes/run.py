@@ -9,7 +9,7 @@ from ..._diagnostics import locking, nodal_locking
 from ..._diagnostics.waves import about_part
 from ..._discretisation.system import System
 from ..._fields.sampling import Sites
-from ..._model.conditions.kinds import Absorbing
+from ..._model.conditions.kinds import PML, Absorbing
 from ..._model.conditions.statement import of_kind
 from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.estimation.modes import mode_errors
@@ -58,6 +58,10 @@ def modes_of(
     if of_kind(system.conditions, Absorbing):
         notices.append(
             Notice("absorbing-ignored", "Modes are undamped, so the absorbing faces count as free ones.")
+        )
+    if of_kind(system.conditions, PML):
+        notices.append(
+            Notice("absorbing-ignored", "Modes are undamped, so the layer counts as a plain solid.")
         )
     notices += nodal_locking.in_waves(system, lambda other: natural_modes(other, count, near)[0], omega)
     return Modes(system, omega, vectors, probes, accuracy, lattices), notices

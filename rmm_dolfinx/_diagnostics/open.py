@@ -1,0 +1,142 @@
+"""Whether the layer and the absorbing faces of a response have let its waves go."""
+
+from collections.abc import Iterator, Mapping
+
+from mpi4py import MPI
+
+import numpy as np
+
+from .._discretisation.open.host import Host
+from .._discretisation.open.layer import Layer
+from .._discretisation.system import System
+from .._fields.sampling import Sites
+from .._model.waves.elastic import Elastic
+from .._model.waves.frequencies import in_words
+from .._solvers.dynamic.layers import Tuning
+from .._support import Array, Notice
+from .._support.parallel import in_turns, total
+
+# The share of the amplitude that a layer may send back.
+ECHO = 1e-3
+# The most cases whose echo is estimated.
+_SAMPLES = 60
+
+
+class Leaks:
+    """Measures how much of a wave reaches the far end of a layer. Collective."""
+
+    def __init__(self, system: System, layer: Layer) -> None:
+        self._spaces, self._depths = system.spaces, layer.depths(system.spaces.nodes)
+
+    def of(self, x: np.ndarray) -> float:
+        """The share of the amplitude that comes back from there. A free end doubles what arrives."""
+        sizes, depths = np.linalg.norm(self._spaces.displacements(x), axis=1), self._depths
+        far, near = total(
+            self._spaces.comm,
+            [sizes[each].max(initial=0) for each in (depths > 0.99, depths > -0.01)],
+            MPI.MAX,
+        )
+        return float((far / near / 2) ** 2) if near else 0.0
+
+
+def about_layer(system: System, layer: Layer, tuning: Tuning, omega: Array, leaks: Array) -> Iterator[Notice]:
+    """`omega` and `leaks` are those of each case."""
+    some = np.argsort(omega, kind="stable")[
+        np.unique(np.linspace(0, len(omega) - 1, _SAMPLES).round().astype(int))
+    ]
+    echoes = np.array(in_turns(system.spaces.comm, tuning.echo, some.tolist()))
+    if echoes.max() > ECHO:
+        yield Notice(
+            "layer-reflects",
+            f"The layer is too coarse: with {min(each.cells for each in layer.sides)} cells across, it may send "
+            f"back {100 * echoes.max():.2g} % of the amplitude at {in_words(omega[some[echoes.argmax()]])}, and "
+            f"more than {100 * ECHO:g} % {_span(omega[some[echoes > ECHO]])}. Give it more cells across, or use "
+            "elements of a higher order.",
+        )
+    elif leaks.max() > ECHO:
+        yield Notice(
+            "layer-reflects",
+            f"A wave passes through the layer, which sends back about {100 * leaks.max():.2g} % of it at "
+            f"{in_words(omega[leaks.argmax()])}, and more than {100 * ECHO:g} % {_span(omega[leaks > ECHO])}. "
+            "Such a wave grazes the layer, or is near a cut-off of a strip. Move the layer further out, give "
+            "it more cells across, or shift the frequency.",
+        )
+    yield from _about_backward(system, layer, omega)
+    yield from _about_sources(system, layer)
+
+
+def about_probes(layer: Layer, probes: Mapping[str, Sites]) -> Iterator[Notice]:
+    for name, sites in probes.items():
+        if (layer.depths(sites.points) > 1e-6).any():
+            yield Notice(
+                "in-layer", f"probe {name!r} reaches into the layer, where the field is not the true one."
+            )
+
+
+def about_host(host: Host) -> Iterator[Notice]:
+    """Absorbing faces are exact for a plane wave that meets them head-on."""
+    normal = np.zeros(host.solid.dim) if host.normal is None else host.normal
+    if host.has_faces and np.abs(host.given.directions(len(normal)) @ normal).min() < 1 - 1e-9:
+        yield Notice(
+            "faces-reflect",
+            "Absorbing faces send back part of any wave that does not meet them head-on, which may spoil the "
+            "scattered field by several percent. A layer (pml) in their place does not.",
+        )
+
+
+def _about_backward(system: System, layer: Layer, omega: Array) -> Iterator[Notice]:
+    dim, axes = system.spaces.dim, sorted({int(each.axes.argmax()) for each in layer.sides if each.sign})
+    solids = {number: Elastic(system.regions.moduli[number], dim) for number in layer.solids}
+    effect = "whose energy runs against their phase. No layer absorbs those, so the results may be far off."
+    for number, solid in solids.items():
+        if backward := [axis for axis in axes if solid.runs_backward(axis)]:
+            yield Notice(
+                "backward-waves",
+                f"{system.regions.label(number)} has backward waves along {'xyz'[backward[0]]}, {effect} Use a "
+                "round layer, or turn the solid.",
+            )
+    # No guide has a backward wave below the first resonance of its thickness.
+    if not layer.guide:
+        return
+    (across, width), *_ = widths = sorted(layer.guide.widths.items(), key=lambda pair: -pair[1])
+    met = omega[omega > 0.9 * np.pi * min(each.slowest for each in solids.values()) / width]
+    (solid, *others), verb = solids.values(), "may have"
+    if (
+        len(met)
+        and layer.guide.held is not None
+        and all(
+            np.array_equal(each.C / each.density, solid.C / solid.density) and each.density == solid.density
+            for each in others
+        )
+    ):
+        along = axes or [axis for axis in range(dim) if axis != across]
+        ranges = np.vstack(
+            [solid.backward_ranges(axis, across, width, layer.guide.held, met.max() * 1.01) for axis in along]
+        )
+        met, verb = met[((0.998 * ranges[:, :1] < met) & (met < 1.002 * ranges[:, 1:])).any(axis=0)], "has"
+    if len(met) and widths:
+        yield Notice(
+            "backward-waves", f"The strip that the layer ends {verb} backward waves {_span(met)}, {effect}"
+        )
+
+
+def _about_sources(system: System, layer: Layer) -> Iterator[Notice]:
+    spaces, within = system.spaces, layer.depths(system.spaces.nodes) > 1e-6
+    for kind, vectors in zip(("load", "prescribed displacement"), system.excitation[:2], strict=True):
+        sizes = [
+            [
+                np.abs(spaces.displacements(x)[within]).max(initial=0),
+                np.abs(x[: spaces.slices[0].stop]).max(initial=0),
+            ]
+            for x in vectors.values()
+        ]
+        inside, anywhere = total(spaces.comm, np.reshape(sizes, (-1, 2)), MPI.MAX).T
+        if (inside > ECHO * anywhere).any():
+            yield Notice(
+                "in-layer", f"A {kind} acts within the layer, where it does not have its true effect."
+            )
+
+
+def _span(omega: Array) -> str:
+    low, high = omega.min(), omega.max()
+    return f"at omega = {low:.5g}" if low == high else f"between omega = {low:.5g} and {high:.5g}"

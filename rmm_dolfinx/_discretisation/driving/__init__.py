@@ -1,0 +1,1 @@
+"""Loads and displacements that are complex, or vary with the frequency or the time."""
