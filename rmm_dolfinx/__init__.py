@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from ._studies.fitting.result import FitComparison as FitComparison
     from ._studies.frequency_response.scattering import Scattering as Scattering
     from ._studies.size_effect.result import CauchyBound as CauchyBound
+    from ._studies.transient.result import Snapshot as Snapshot
     from ._unit_cell import *  # noqa: F403
 
 _load_mpi_first()

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ._diagnostics.fits import about_caveats
 from ._discretisation.assembly.absorbing import absorbing_facets
-from ._discretisation.driving.drive import Drive
+from ._discretisation.driving.drive import Drive, Study
 from ._discretisation.elements import choose_element
 from ._discretisation.open.host import host_of
 from ._discretisation.open.layer import layer_of
@@ -38,6 +38,9 @@ from ._studies.size_effect.result import Sweep
 from ._studies.size_effect.run import size_effect
 from ._studies.static.result import Solution
 from ._studies.static.run import cauchy_solution, static_solution
+from ._studies.transient.result import TransientResponse
+from ._studies.transient.run import Plan, check_transient, transient_response
+from ._studies.transient.stream import Stream
 from ._support import InputError, PathLike
 from ._support.parallel import warn
 
@@ -45,7 +48,7 @@ if TYPE_CHECKING:
     from ._studies.comparison.result import Comparison
     from ._unit_cell import UnitCell
 
-__all__ = ["FrequencyResponse", "Modes", "Problem", "Solution", "Sweep"]
+__all__ = ["FrequencyResponse", "Modes", "Problem", "Solution", "Sweep", "TransientResponse"]
 
 
 class Problem:
@@ -259,6 +262,44 @@ class Problem:
         sites = check_probes(Atlas.of(self._system), probes)
         return self._run(harmonic_response, self._system, self._drive, values, sites, list(shown), reference)
 
+    def transient(
+        self,
+        times: ArrayLike,
+        *,
+        probes: Probes | None = None,
+        rayleigh: ArrayLike = (0.0, 0.0),
+        tolerance: float = 1e-3,
+        max_steps: int = 100_000,
+        frames: int = 60,
+        directory: PathLike | None = None,
+        fields: bool = True,
+        window: ArrayLike | None = None,
+    ) -> TransientResponse:
+        """The motion from rest at t = 0, under displacements and loads that depend on `t`.
+
+        A load that does not depend on it is switched on at t = 0.
+
+        Args:
+            times: When to record. The steps between are chosen to meet the tolerance.
+            probes: Points or faces, by name, at which to record u.
+            rayleigh: α and β of the damping αM + βK.
+            tolerance: The error that the steps may leave in the recorded values, over their greatest.
+            max_steps: Stop shortening the steps before there are so many, with a warning.
+            frames: At up to so many of the times, evenly chosen, all fields are kept.
+            directory: A folder that gets the table and the series for ParaView while the run goes on, so
+                that an interrupted one keeps what it has. `write` adds the rest.
+            fields: Whether that folder gets the series.
+            window: As for `write`, for that series.
+
+        Raises:
+            InputError: The problem has a loss, a layer, an incident wave, or a displacement that jumps.
+        """
+        self._drive.require("transient")
+        plan, atlas = Plan.of(times, frames, rayleigh, tolerance, max_steps), Atlas.of(self._system)
+        sites = check_probes(atlas.within(window), probes)
+        stream = None if directory is None else Stream(self._system, directory, fields, window)
+        return self._run(transient_response, self._system, self._drive, plan, sites, stream)
+
     def compare(
         self,
         study: Literal["solve", "modes", "response"] = "solve",
@@ -319,3 +360,11 @@ class Problem:
     def _static(self) -> System:
         self._drive.require("static solve")
         return self._system
+
+
+def check_studies(problem: Problem, studies: Sequence[Study]) -> None:
+    """Raise now what any of some studies would refuse of the conditions and the materials."""
+    for study in studies:
+        problem._drive.require(study)
+    if "transient" in studies:
+        check_transient(problem._system)

@@ -9,6 +9,8 @@ import rmm_dolfinx as rmm
 
 from .._discretisation.elements import find_element
 from .._input import materials
+from .._input.tables import parse_table
+from .._problem import check_studies
 from .._support import InputError, about
 from .case import Case
 from .reading import parse_cell
@@ -22,7 +24,7 @@ def named_file(folder: Path, name: str) -> Path:
     return folder / os.path.expanduser(name.replace("\\", "/"))
 
 
-def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
+def build(case: Case, path: Path, read: Callable[[Path], str], directory: Path) -> Setup:
     """Return what the studies of the case in a file need. `read` gives the text of another file."""
     cells = dict[Path, "rmm.UnitCell"]()
 
@@ -32,11 +34,15 @@ def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
                 cells[file] = unit_cell_of(parse_cell(read(file)), file.parent)
         return cells[file]
 
+    def table_in(name: str) -> list[list[float]]:
+        with about(name):
+            return parse_table(read(named_file(path.parent, name)))
+
     # These come before the mesh, so that a slip in them is reported at once.
     if case.element is not None:
         find_element(case.element)
     matter = _matter(case)
-    conditions = [made for key in CONDITIONS for made in _each(case, key, lambda entry: entry.build())]
+    conditions = [made for key in CONDITIONS for made in _each(case, key, lambda entry: entry.build(table_in))]
     if (alone := case.needing("material")) and len(case.material) != 1:
         raise InputError(f"{alone[0]} needs one [[material]], and the case has {len(case.material)}.")
     dim, domain, problem, unit_cell = case.material[0].dim if case.material else None, None, None, None
@@ -49,6 +55,8 @@ def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
         matter += _each(case, "lattice", lattice)
         if case.needing("part"):
             problem = rmm.Problem(domain, matter, conditions, element=case.element)
+            driven = [each.driven_as for each in case.studies.values() if each.driven_as]
+            check_studies(problem, driven or ["study of modes"])
         if case.needing("unit cell"):
             unit_cell = unit_cell_of(case, path.parent, domain)
     probes = {probe.name: probe.coordinates() for probe in case.probe}
@@ -68,6 +76,7 @@ def build(case: Case, path: Path, read: Callable[[Path], str]) -> Setup:
         accuracy,
         compare,
         path.name,
+        {"directory": directory, "fields": case.output.fields, "window": case.output.window},
     )
 
 

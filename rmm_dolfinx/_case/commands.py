@@ -32,7 +32,7 @@ def run_case(path: Path, directory: Path | None) -> None:
         directory = directory or path.with_name(f"{path.stem}_results")
         log.info("setting up %s", path)
         try:
-            setup, studies, results = build(case, path, read), case.studies, {}
+            setup, studies, results = build(case, path, read, directory), case.studies, {}
             if setup.problem:
                 setup.problem.check_output(
                     directory, fluxes=case.output.fluxes, probes=setup.probes, window=case.output.window

@@ -1,7 +1,7 @@
 """The fields at points and along lines, unsmoothed, and the same on every rank."""
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING, NamedTuple
@@ -63,12 +63,23 @@ def sample_displacements(
     fields: "Fields | LatticeFields", vectors: Array | Sequence[Vector], points: ArrayLike | Sites
 ) -> Array:
     """u of each of some vectors at the same points, (vectors, points, dim)."""
+    return displacement_sampler(fields, points)(vectors)
+
+
+def displacement_sampler(
+    fields: "Fields | LatticeFields", points: ArrayLike | Sites
+) -> Callable[[Array | Sequence[Vector]], Array]:
+    """The same as a function of the vectors, which has found the points once."""
     (x, weights), (which, cells, X, found, _) = located(fields.atlas, points)
-    if weights is not None:
-        return total(fields.spaces.comm, fields.displacements(vectors, cells, X, weights[which]))
-    values = np.zeros((len(vectors), len(x), fields.spaces.components))
-    values[:, which], values[:, ~found] = fields.displacements(vectors, cells, X), np.nan
-    return total(fields.spaces.comm, values)
+
+    def sample(vectors: Array | Sequence[Vector]) -> Array:
+        if weights is not None:
+            return total(fields.spaces.comm, fields.displacements(vectors, cells, X, weights[which]))
+        values = np.zeros((len(vectors), len(x), fields.spaces.components))
+        values[:, which], values[:, ~found] = fields.displacements(vectors, cells, X), np.nan
+        return total(fields.spaces.comm, values)
+
+    return sample
 
 
 def sample_line(fields: AnyFields, start: ArrayLike, end: ArrayLike, per_cell: int) -> Samples:

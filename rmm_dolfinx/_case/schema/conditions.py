@@ -1,5 +1,6 @@
 """Supports, loads and the other conditions."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,15 +15,29 @@ from ..._model.conditions.statement import declared
 
 _VALUES = (Scalar, list[Scalar], list[list[Scalar]])
 
+# Gives the rows of the table in a file that a case names.
+type _Reader = Callable[[str], list[list[float]]]
+
 
 class Condition(Entry):
     """Each has the name of the class that it builds."""
 
-    def build(self) -> Any:
-        return getattr(rmm, type(self).__name__)(self.selection(), **self.given("on", "where"))
+    def build(self, read: _Reader) -> Any:
+        keywords = self.given("on", "where")
+        if isinstance(signal := getattr(self, "signal", None), SignalFile):
+            keywords["signal"] = read(signal.file)
+        return getattr(rmm, type(self).__name__)(self.selection(), **keywords)
 
 
-class Displacement(Condition):
+class SignalFile(Table):
+    file: Annotated[str, Field(min_length=1)]
+
+
+class Valued(Condition):
+    signal: Annotated[Any, by(lambda value: {dict: SignalFile, list: Matrix}.get(type(value), str))] = None
+
+
+class Displacement(Valued):
     name: Name | None = None
     at: list[Number] | None = None
     value: list[Scalar] | None = None
@@ -49,7 +64,7 @@ class Periodic(Table):
             raise ValueError('give either between = ["left", "right"], or two formulas as where.')
         return self
 
-    def build(self) -> Any:
+    def build(self, _: _Reader) -> Any:
         return rmm.Periodic(*(self.between or map(rmm.where, self.where or ())))
 
 
@@ -67,16 +82,16 @@ class Incident(Table):
     polarisation: list[Number] | None = None
     amplitude: Scalar = None
 
-    def build(self) -> Any:
+    def build(self, _: _Reader) -> Any:
         span = self.angle
-        spread = {"angle": np.linspace(span.start, span.to, span.count)} if isinstance(span, _Angles) else {}
+        spread: dict[str, Any] = {"angle": np.linspace(span.start, span.to, span.count)} if isinstance(span, _Angles) else {}
         return rmm.Incident(**self.given(*spread) | spread)
 
 
 def _table(name: str, rank: int | None) -> type[Table]:
     """The table of that name above, or else that of a selection with perhaps a value."""
     keys: dict[str, Any] = {} if rank is None else {"value": (_VALUES[rank], ...)}
-    return globals().get(name) or create_model(name, __base__=Condition, **keys)
+    return globals().get(name) or create_model(name, __base__=Valued if keys else Condition, **keys)
 
 
 CONDITIONS = {key: _table(*kind) for key, kind in declared(kinds).items()}

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, NamedTuple
 
 import rmm_dolfinx as rmm
 
+from ..._discretisation.driving import drive
 from ..._input.values import Table
 
 type Need = Literal["material", "part", "unit cell"]
@@ -19,6 +20,7 @@ class Setup(NamedTuple):
         accuracy: The keywords for an estimate, if one is asked for.
         compare: Those of a comparison, if one is asked for.
         name: That of the case file.
+        output: The keywords of a study that writes while it runs.
     """
 
     material: Any
@@ -31,6 +33,7 @@ class Setup(NamedTuple):
     accuracy: dict[str, Any]
     compare: dict[str, Any] | None
     name: str
+    output: dict[str, Any]
 
     def on_part(self, study: str, **options: Any) -> "rmm.Result":
         """Call a method of the problem, alone or in a comparison."""
@@ -45,11 +48,13 @@ class Study(Table):
     Attributes:
         needs: One material alone, a part with its conditions, or a unit cell.
         uses: The settings that act on it. A case is refused if it has one that no study uses.
+        driven_as: What it is to the loads and the displacements, if they act in it.
         beside_static: Whether the static solve still runs when a case has this table.
     """
 
     needs: ClassVar[Need]
     uses: ClassVar[tuple[Literal["probe", "output: fluxes", "accuracy", "compare"], ...]] = ()
+    driven_as: ClassVar[drive.Study | None] = None
     beside_static: ClassVar[bool] = False
 
     @abstractmethod

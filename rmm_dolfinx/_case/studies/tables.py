@@ -39,6 +39,10 @@ class LogSpan(Span):
     to: Positive
 
 
+class TimeSpan(Span):
+    start: _Rate = Field(0.0, alias="from")
+
+
 def _values(item: Any, span: type[Span], spaced: Any) -> tuple[Any, ...]:
     """The validators of a list of numbers, for which a span may stand."""
     listed = Annotated[list[item], Field(min_length=1, max_length=_MOST_VALUES), BeforeValidator(as_list)]
@@ -47,6 +51,7 @@ def _values(item: Any, span: type[Span], spaced: Any) -> tuple[Any, ...]:
 
 
 _Frequencies = Annotated[Any, *_values(_Rate, Span, np.linspace)]
+_Times = Annotated[Any, *_values(_Rate, TimeSpan, np.linspace)]
 _Lengths = Annotated[Any, *_values(Length, LogSpan, np.geomspace)]
 
 
@@ -129,7 +134,7 @@ class Homogenise(Study):
 
 
 class Response(Study):
-    needs, uses = "part", ("probe", "compare")
+    needs, uses, driven_as = "part", ("probe", "compare"), "response"
 
     omega: _Frequencies = None
     frequency: _Frequencies = None
@@ -152,10 +157,25 @@ class Modes(Study):
         return setup.on_part("modes", **self.given(), **setup.accuracy)
 
 
+class Transient(Study):
+    """It runs late, since it replaces the earlier results as soon as it has any of its own."""
+
+    needs, uses, driven_as = "part", ("probe",), "transient"
+
+    times: _Times
+    rayleigh: Annotated[list[_Rate], Field(min_length=2, max_length=2)] | None = None
+    tolerance: Positive | None = None
+    max_steps: Count | None = None
+    frames: Count | None = None
+
+    def run(self, setup: Setup) -> "rmm.Result":
+        return setup.problem.transient(**self.given(), probes=setup.probes, **setup.output)
+
+
 class Sweep(Study):
     """It runs before the static solve, since it checks its values before it solves."""
 
-    needs, beside_static = "part", True
+    needs, beside_static, driven_as = "part", True, "static solve"
 
     Lc: _Lengths
 
@@ -167,7 +187,7 @@ class Sweep(Study):
 class Static(Study):
     """It has no table, and runs if no other study takes its place."""
 
-    needs, uses = "part", ("probe", "output: fluxes", "accuracy", "compare")
+    needs, uses, driven_as = "part", ("probe", "output: fluxes", "accuracy", "compare"), "static solve"
 
     def run(self, setup: Setup) -> "rmm.Result":
         log.info("solving")

@@ -20,7 +20,7 @@ from ..system import System
 from .snapshots import entities_of, scattered_points, snapshots
 from .sources import Sources
 
-type Study = Literal["static solve", "response", "transient"]
+type Study = Literal["static solve", "study of modes", "response", "transient"]
 
 # For each way to vary: its words, and the study that takes it.
 _WAYS: dict[str, tuple[str, Study]] = {

@@ -100,6 +100,15 @@ def write_folder(
     return [Path(directory, name) for name in (_SUMMARY, *summary["files"])]
 
 
+def amend_summary(directory: Path, entries: Mapping[str, Any], files: Sequence[str]) -> None:
+    """Change the summary of a study that is still running. One rank."""
+    summary = json.loads((directory / _SUMMARY).read_bytes()) | entries
+    summary["files"] = list(dict.fromkeys([*summary["files"], *files]))
+    with staged(MPI.COMM_SELF, directory) as stage:
+        write_summary(stage / _SUMMARY, summary)
+        publish(stage, [_SUMMARY])
+
+
 def write_file(
     comm: MPI.Comm, path: Path, write: Callable[[Path], object], *, collective: bool = False
 ) -> bool:

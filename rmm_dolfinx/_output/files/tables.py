@@ -13,9 +13,14 @@ from ..._support import Array
 
 def write_table(path: Path, columns: Mapping[str, ArrayLike]) -> None:
     """Write numbers with as many digits as it takes to read them back exactly. One may fill a column."""
+    path.write_bytes(",".join(columns).encode("ascii") + b"\n")
+    append_rows(path, columns)
+
+
+def append_rows(path: Path, columns: Mapping[str, ArrayLike]) -> None:
+    """Add to a table that has these columns."""
     rows = np.column_stack(np.broadcast_arrays(*columns.values())).astype(float)
-    with open(path, "w", encoding="ascii", newline="\n") as file:
-        file.write(",".join(columns) + "\n")
+    with open(path, "a", encoding="ascii", newline="\n") as file:
         file.writelines(",".join(map(repr, row.tolist())) + "\n" for row in rows)
 
 

@@ -1,5 +1,6 @@
 """The fields for ParaView: curved cells that share no nodes, so that jumps and curves survive."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -31,7 +32,8 @@ _CELLS = {
 }
 # Its numbers for the Lagrange cells, which have any order.
 _LAGRANGE = {"triangle": 69, "quadrilateral": 70, "tetrahedron": 71, "hexahedron": 72}
-_TYPES = {"<f8": "Float64", "<i8": "Int64", "<i4": "Int32", "|u1": "UInt8"}
+_BRIEF = ("u", "P", "sigma", "von_mises")
+_TYPES = {"<f8": "Float64", "<f4": "Float32", "<i8": "Int64", "<i4": "Int32", "|u1": "UInt8"}
 _HEADER = """<?xml version="1.0"?>
 <VTKFile type="{}" version="{}" byte_order="LittleEndian" header_type="UInt64">
 """
@@ -50,8 +52,11 @@ class _Array(NamedTuple):
         )
 
 
-def write_fields(directory: Path, fields: AnyFields, stem: str = "fields") -> list[str]:
-    """Write pieces for the ranks that have cells, and the index `stem`.pvtu. Returns the files' names."""
+def write_fields(directory: Path, fields: AnyFields, stem: str = "fields", *, brief: bool = False) -> list[str]:
+    """Write pieces for the ranks that have cells, and the index `stem`.pvtu. Returns the files' names.
+
+    A `brief` file is one of many. It has the main fields alone, in single precision.
+    """
     comm, charts = fields.domain.mesh.comm, list(fields.atlas.charts())
     counts = np.transpose(comm.allgather([len(each.cells) for each in charts]))
     require_memory(comm, "The fields of the window", _BYTES[fields.domain.dim] * float(counts[1:].sum()))
@@ -59,11 +64,21 @@ def write_fields(directory: Path, fields: AnyFields, stem: str = "fields") -> li
     with shared_errors(comm):
         for number, chart in enumerate(charts):
             sections = _sections(fields, chart)
+            if brief:
+                kept = (each for each in sections["PointData"] if each.name in _BRIEF)
+                sections["PointData"] = [each._replace(values=each.values.astype("<f4")) for each in kept]
             if (own := number * comm.size + comm.rank) in pieces:
                 _write_piece(directory / pieces[own], sections)
         if comm.rank == 0:
             _write_index(directory / f"{stem}.pvtu", sections, list(pieces.values()))
     return [f"{stem}.pvtu", *pieces.values()]
+
+
+def write_collection(path: Path, times: Mapping[str, float]) -> None:
+    """A series in time, of the files with these names."""
+    lines = [f'<DataSet timestep="{float(time)!r}" file="{name}"/>' for name, time in times.items()]
+    text = "\n".join(["<Collection>", *lines, "</Collection>", "</VTKFile>\n"])
+    path.write_text(_HEADER.format("Collection", "1.0") + text, encoding="ascii")
 
 
 def _sections(fields: AnyFields, chart: Chart) -> dict[str, list[_Array]]:

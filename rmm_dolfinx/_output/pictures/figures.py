@@ -36,13 +36,8 @@ def plain(text: str) -> str:
 
 
 @contextmanager
-def figure(
-    path: Path, size: tuple[float, float], dpi: int = FOR_PRINT, *, laid_out: bool = True
-) -> Iterator["Figure"]:
-    """A figure of this size in inches, saved when the block ends. It leaves pyplot and its settings alone.
-
-    If it is `laid_out`, matplotlib places the axes, and the file is cropped to them.
-    """
+def blank_page(size: tuple[float, float], dpi: int, *, laid_out: bool = False) -> Iterator["Figure"]:
+    """A figure of this size in inches, to be drawn within the block. It leaves pyplot and its settings alone."""
     from matplotlib import style
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
@@ -50,6 +45,18 @@ def figure(
     with style.context(["default", _STYLE]):
         page = Figure(figsize=size, dpi=dpi, layout="compressed" if laid_out else None)
         FigureCanvasAgg(page)
+        yield page
+
+
+@contextmanager
+def figure(
+    path: Path, size: tuple[float, float], dpi: int = FOR_PRINT, *, laid_out: bool = True
+) -> Iterator["Figure"]:
+    """One that is saved when the block ends.
+
+    If it is `laid_out`, matplotlib places the axes, and the file is cropped to them.
+    """
+    with blank_page(size, dpi, laid_out=laid_out) as page:
         yield page
         # Lighter compression is quicker.
         options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if path.suffix == ".png" else {}

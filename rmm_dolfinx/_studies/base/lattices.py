@@ -15,7 +15,7 @@ from ..._support import Array
 class LatticeReport:
     """How one lattice was solved, and its greatest stress.
 
-    The errors are relative: of the energy in statics and in a response, and of a frequency for modes.
+    The errors are relative: of the energy in statics, a response and a transient, and of a frequency for modes.
 
     Attributes:
         cells: The number of unit cells.
@@ -23,7 +23,7 @@ class LatticeReport:
         patch_error: That against the tiled mesh, on the small patch that chose those counts.
         error: The same on the part itself. It is the greatest among the modes or the frequencies.
         mesh_error: That of the unit cell's own mesh, and so of the tiled one, or NaN if it is not known.
-        peak_von_mises: The greatest von Mises stress: a number, or one for each mode or frequency.
+        peak_von_mises: The greatest von Mises stress: a number, or one for each mode, frequency or frame.
         peak_point: Where that lies.
     """
 
@@ -42,14 +42,14 @@ def lattice_entries(reports: Sequence[LatticeReport]) -> dict[str, Any]:
 
 
 def about_lattices(
-    reports: Sequence[LatticeReport], subject: str, omega: Array | None = None
+    reports: Sequence[LatticeReport], subject: str, omega: Array | None = None, name: str = "omega"
 ) -> Iterator[str]:
     """A printed paragraph for each. The stress is left out where `omega` is empty, as it is for modes."""
     for number, each in enumerate(reports, 1):
         counts = [
-            f"up to {n} for each {name}" if name != "corner" else f"{n} for each corner"
-            for name, n in each.modes.items()
-            if name != "inner"
+            f"up to {n} for each {port}" if port != "corner" else f"{n} for each corner"
+            for port, n in each.modes.items()
+            if port != "inner"
         ]
         text = (
             f"Lattice {number} has {each.cells:,} unit cells, each condensed to modes: "
@@ -63,6 +63,6 @@ def about_lattices(
             at = int(np.argmax(each.peak_von_mises))
             text += f" The greatest von Mises stress is {np.max(each.peak_von_mises):.5g}, at "
             text += place(each.peak_point.reshape(-1, each.peak_point.shape[-1])[at], 6)
-            text += "." if omega is None else f" and omega = {omega[at]:.6g}."
+            text += "." if omega is None else f" and {name} = {omega[at]:.6g}."
             text += " If that is a sharp corner, the value belongs to the mesh."
         yield "\n" + textwrap.fill(text, 100)

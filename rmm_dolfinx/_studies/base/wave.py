@@ -17,7 +17,7 @@ from ..._output.files.folder import Report
 from ..._output.files.vtu import MOST_CELLS, write_fields
 from ..._output.pictures.fields import draw_defaults, plot_field
 from ..._output.pictures.shapes import Shape, draw_shapes
-from ..._support import PathLike, Vector, log
+from ..._support import Array, PathLike, Vector, log
 from .result import Printed, Result
 from .totals import size_of
 
@@ -45,6 +45,11 @@ def add_fields(report: Report, fields: AnyFields) -> None:
             partial(write_fields, fields=_for_files(report, fields), stem=f"{report.prefix}fields")
         )
     report.drawers.append(partial(draw_defaults, fields, report.prefix))
+
+
+def window_for_files(report: Report, fields: AnyFields) -> Array | None:
+    """That of several files, from the fields of the first."""
+    return _for_files(report, fields).atlas.window
 
 
 def _for_files(report: Report, fields: AnyFields) -> AnyFields:
@@ -121,7 +126,7 @@ class ShapesResult(Result):
         if shapes and report.fields:
             # All shapes have the window of the first.
             window = (
-                _for_files(report, shapes[0][1]().within(window)).atlas.window
+                window_for_files(report, shapes[0][1]().within(window))
                 if self._fields.atlas.lattices or window is not None
                 else None
             )

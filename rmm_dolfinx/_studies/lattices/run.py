@@ -1,8 +1,8 @@
-"""Statics, modes and responses of a part with lattices: the errors that they allow, and what they report."""
+"""The studies of a part with lattices: the errors that they allow, and what they report."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -18,12 +18,12 @@ from ..._solvers.dynamic.harmonic import Harmonic
 from ..._solvers.dynamic.modes import natural_modes
 from ..._solvers.dynamic.solutions import Solutions
 from ..._solvers.estimation.errors import Errors
-from ..._solvers.lattices.residuals import Residuals, Solved
+from ..._solvers.lattices.residuals import Residuals, Solved, energies_of
 from ..._solvers.lattices.settling import Settled, condensed, enriched, settled
 from ..._solvers.lattices.training import trained
 from ..._solvers.static.solve import solve
 from ..._solvers.static.solver import Method, Solver
-from ..._support import Array, InputError, Notice, quiet
+from ..._support import Array, InputError, Notice, Vector, quiet
 from ..base.accuracy import Accuracy
 from ..base.goal import Goal
 from ..base.lattices import LatticeReport
@@ -33,7 +33,7 @@ from .cell_mesh import mesh_error
 _TOLERANCE = 1e-3
 # The estimated error of an energy that each study allows, over the tolerance. The estimate may be a third
 # too low. A frequency has half the error of an energy, and a resonance has that error over the loss.
-_SHARES = {"statics": 0.6, "modes": 1.0, "response": 0.25}
+_SHARES = {"statics": 0.6, "modes": 1.0, "response": 0.25, "transient": 0.25}
 # The error that will do for a first look at the frequencies.
 _ROUGH = 0.03
 # From this error, a cell's own mesh is worth a warning.
@@ -45,6 +45,13 @@ _FEW, _TRIAL = 8, 0.8
 
 # What each solution of a system is, in terms of its lattices.
 type _Solutions[R] = Callable[[LatticeSystem, R], Iterable[Solved]]
+
+
+class Motion(Protocol):
+    """A run through time: the dofs of its frames, and what `Step.stage` gives at a few times."""
+
+    vectors: list[Vector]
+    stages: list[tuple[Vector, Vector, Array]]
 
 
 class OnLattices[R](NamedTuple):
@@ -97,6 +104,20 @@ def in_response[R](
     )
 
 
+def in_time[R](
+    system: System,
+    top: float,
+    pilot: Callable[[System], Motion],
+    find: Callable[[System], R],
+    motion: Callable[[R], Motion],
+) -> OnLattices[R]:
+    """The shapes are settled on quick runs of the `pilot`. The signals reach up to omega = `top`."""
+    study = _Study(system, None, "transient", top)
+    study.system = study.run(pilot, _stages).system
+    last = study.run(find, lambda own, it: _stages(own, motion(it)))
+    return study.report(last, [Solved(last.system.assembly.coefficients(x), top) for x in motion(last.found).vectors])
+
+
 def settled_system(system: System, omega: Array, top: float) -> System:
     """With the shapes that its responses need at a few frequencies. Those with one `top` share a patch."""
     return (
@@ -109,6 +130,16 @@ def _harmonic(system: LatticeSystem, solutions: Solutions) -> Iterator[Solved]:
     for x, omega, signals, turns in zip(solutions, cases.omega, cases.signals, cases.turns, strict=True):
         parts = [signals.real, signals.imag] if signals.imag.any() else [signals.real]
         yield Solved(system.assembly.coefficients(x), omega, [loads(tuple(each)) for each in parts], turns)
+
+
+def _stages(system: LatticeSystem, motion: Motion) -> Iterator[Solved]:
+    """Errors refer to the greatest energy that each lattice ever stores, as at one frequency."""
+    assembly = system.assembly
+    vectors = [*motion.vectors, *(x for x, _, _ in motion.stages)]
+    energies = np.max([energies_of(assembly, Solved(assembly.coefficients(x))) for x in vectors], axis=0)
+    for x, accelerations, signals in motion.stages:
+        x, accelerations = assembly.coefficients(np.array([x, accelerations]))
+        yield Solved(x, loads=[system.lattice_loads(signals)], accelerations=accelerations, energies=energies)
 
 
 def _free(system: LatticeSystem, found: tuple[Array, Array]) -> Iterator[Solved]:
@@ -165,9 +196,10 @@ class _Study:
         self._solutions: _Solutions[Any] = solutions
         return settled(self.system, self._allowed, find, solutions)
 
-    def report[R](self, last: Settled[R]) -> OnLattices[R]:
+    def report[R](self, last: Settled[R], states: Iterable[Solved] | None = None) -> OnLattices[R]:
+        """The stresses are those of some `states`, by default the solutions."""
         system, finder = last.system, StressPeaks(last.system.assembly, lossy=self._kind == "response")
-        solutions = self._solutions(system, last.found)
+        solutions = states or self._solutions(system, last.found)
         found, omega = zip(*((finder.of(each.coefficients), each.omega) for each in solutions), strict=True)
         peaks, highest = np.array(found), max(omega)
         peaks = peaks[0] if self._kind == "statics" else peaks.swapaxes(0, 1)

@@ -1,0 +1,3 @@
+"""The motion in time, from rest."""
+
+FILES = ("transient.csv", "transient.png", "transient.gif", "transient.pvd", "transient-#.pvtu")
