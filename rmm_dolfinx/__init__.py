@@ -47,6 +47,8 @@ if TYPE_CHECKING:
     from ._studies.base.totals import Reaction as Reaction
     from ._studies.base.wave import Wave as Wave
     from ._studies.comparison.result import Comparison as Comparison
+    from ._studies.decay.result import Decay as Decay
+    from ._studies.decay.run import decay as decay
     from ._studies.dispersion.result import Dispersion as Dispersion
     from ._studies.dispersion.run import dispersion as dispersion
     from ._studies.fitting.result import FitComparison as FitComparison

@@ -21,6 +21,8 @@ from ._studies.band_structure.result import BandStructure
 from ._studies.band_structure.run import band_diagram
 from ._studies.base.goal import Goal
 from ._studies.base.result import Runner
+from ._studies.decay.result import Decay
+from ._studies.decay.run import cell_decay, frequencies_of, rows_along
 from ._studies.fitting.result import Fit
 from ._studies.homogenisation.result import MacroModuli
 from ._studies.homogenisation.run import about_mechanism, homogenised
@@ -138,6 +140,31 @@ class UnitCell:
         goal = self._goal("bands", estimate, tolerance, max_dofs)
         first = first_cell(self._periodic, self._solids, goal)
         return self._run(band_diagram, first, corners, steps, count, wanted, goal)
+
+    def decay(
+        self,
+        direction: ArrayLike | None = None,
+        *,
+        omega: ArrayLike | None = None,
+        frequency: ArrayLike | None = None,
+        estimate: bool = False,
+        tolerance: float | None = None,
+        max_dofs: int | None = None,
+    ) -> Decay:
+        """The complex band structure k(ω), with the solids' losses: how many cells give 40 dB in a gap.
+
+        Args:
+            direction: A vector along k. It must be normal to rows of cells, as [1, 0] and [1, 1] are in a
+                square lattice. By default it is the first reciprocal lattice vector.
+            omega: The frequencies, in radians per time. By default 60 of them span the lowest bands.
+            frequency: In place of `omega`, in cycles per time.
+            estimate: As for `bands`. It is the bands along the direction that choose the mesh.
+            tolerance: As for `bands`.
+            max_dofs: As for `bands`.
+        """
+        rows, values = rows_along(self._periodic.lattice, direction), frequencies_of(omega, frequency)
+        goal = self._goal("bands", estimate, tolerance, max_dofs)
+        return self._run(cell_decay, first_cell(self._periodic, self._solids, goal), rows, values, goal)
 
     def fit(
         self,

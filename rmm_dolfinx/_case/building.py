@@ -42,7 +42,9 @@ def build(case: Case, path: Path, read: Callable[[Path], str], directory: Path) 
     if case.element is not None:
         find_element(case.element)
     matter = _matter(case)
-    conditions = [made for key in CONDITIONS for made in _each(case, key, lambda entry: entry.build(table_in))]
+    conditions = [
+        made for key in CONDITIONS for made in _each(case, key, lambda entry: entry.build(table_in))
+    ]
     if (alone := case.needing("material")) and len(case.material) != 1:
         raise InputError(f"{alone[0]} needs one [[material]], and the case has {len(case.material)}.")
     dim, domain, problem, unit_cell = case.material[0].dim if case.material else None, None, None, None

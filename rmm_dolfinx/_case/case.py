@@ -55,7 +55,12 @@ class Case(Table):
 
     def needing(self, need: Need) -> list[str]:
         """The keys of the studies that need this."""
-        return [key for key, study in self.studies.items() if study.needs == need]
+        needs = (
+            {need, "material or unit cell"}
+            if need == ("material" if self.material else "unit cell")
+            else {need}
+        )
+        return [key for key, study in self.studies.items() if study.needs in needs]
 
     @model_validator(mode="after")
     def _nothing_idles(self) -> Self:
@@ -64,7 +69,12 @@ class Case(Table):
         given = {key: getattr(self, key) for key in CONDITIONS if not self.needing("part")}
         given |= {"probe": self.probe, "output: fluxes": self.output.fluxes, "accuracy": self.accuracy}
         given["compare"] = self.compare
-        used = {key for study in self.studies.values() for key in study.uses}
+        used = {
+            key
+            for name, study in self.studies.items()
+            if name not in self.needing("material")
+            for key in study.uses
+        }
         if idle := [key for key, value in given.items() if value and key not in used]:
             raise ValueError(f"{idle[0]} plays no part in the studies of this case. Leave it out.")
         return self

@@ -14,7 +14,9 @@ def parse_table(text: str) -> list[list[float]]:
             continue
         if found := _numbers(line):
             if len(found) != 2:
-                raise InputError(f"line {number} must have a time and a value, and it has {len(found)} numbers.")
+                raise InputError(
+                    f"line {number} must have a time and a value, and it has {len(found)} numbers."
+                )
             rows.append(found)
         elif rows or re.match(r"[+-]?\.?\d[\d.eE+-]*\s*[,;\t ]", line):
             raise InputError(f"line {number} is not a time and a value: {line[:60]!r}")

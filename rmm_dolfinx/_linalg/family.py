@@ -1,7 +1,7 @@
 """Symmetric matrices in one pattern, whose sums are factorised for many values of their factors."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 from petsc4py import PETSc
@@ -115,7 +115,7 @@ class Family:
         """All of the matrices on every rank."""
         comm, counts = self.comm, np.array(self.comm.allgather(len(self.columns)))
         if comm.size == 1:
-            return self
+            return replace(self, comm=MPI.COMM_SELF)
         columns = np.empty(counts.sum(), self.columns.dtype)
         values = np.empty((len(self.values), len(columns), self.width, self.width))
         comm.Allgatherv(self.columns, [columns, counts])

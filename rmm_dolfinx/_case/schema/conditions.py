@@ -84,7 +84,9 @@ class Incident(Table):
 
     def build(self, _: _Reader) -> Any:
         span = self.angle
-        spread: dict[str, Any] = {"angle": np.linspace(span.start, span.to, span.count)} if isinstance(span, _Angles) else {}
+        spread: dict[str, Any] = (
+            {"angle": np.linspace(span.start, span.to, span.count)} if isinstance(span, _Angles) else {}
+        )
         return rmm.Incident(**self.given(*spread) | spread)
 
 

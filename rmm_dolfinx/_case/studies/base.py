@@ -8,7 +8,7 @@ import rmm_dolfinx as rmm
 from ..._discretisation.driving import drive
 from ..._input.values import Table
 
-type Need = Literal["material", "part", "unit cell"]
+type Need = Literal["material", "part", "unit cell", "material or unit cell"]
 
 
 class Setup(NamedTuple):
@@ -34,6 +34,13 @@ class Setup(NamedTuple):
     compare: dict[str, Any] | None
     name: str
     output: dict[str, Any]
+
+    def dimension(self, named: int | None) -> int | None:
+        """That of a material's waves, if the study, the material or the mesh tells it."""
+        dims = {dim for dim in (named, self.dim, self.domain and self.domain.dim) if dim}
+        if len(dims) > 1:
+            raise rmm.InputError("dim differs from that of the mesh or of the material.")
+        return min(dims, default=None)
 
     def on_part(self, study: str, **options: Any) -> "rmm.Result":
         """Call a method of the problem, alone or in a comparison."""

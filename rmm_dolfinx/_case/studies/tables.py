@@ -62,10 +62,7 @@ class Dispersion(Study):
     dim: Dimension | None = None
 
     def run(self, setup: Setup) -> "rmm.Result":
-        dims = {dim for dim in (self.dim, setup.dim, setup.domain and setup.domain.dim) if dim}
-        if len(dims) > 1:
-            raise rmm.InputError("dim differs from that of the mesh or of the material.")
-        return rmm.dispersion(setup.material, self.wavevectors, dim=min(dims, default=None))
+        return rmm.dispersion(setup.material, self.wavevectors, dim=setup.dimension(self.dim))
 
 
 class Fixed(Table):
@@ -124,6 +121,23 @@ class Bands(Study):
         return setup.unit_cell.bands(
             **self.given("shapes"), shapes=[(s.at, s.band) for s in self.shapes], **setup.accuracy
         )
+
+
+class Decay(Study):
+    """That of the material if the case has one, and otherwise that of its unit cell."""
+
+    needs, uses = "material or unit cell", ("accuracy",)
+
+    direction: list[Number] | None = None
+    omega: _Frequencies = None
+    frequency: _Frequencies = None
+    dim: Dimension | None = None
+
+    def run(self, setup: Setup) -> "rmm.Result":
+        dim = setup.dimension(self.dim)
+        if setup.unit_cell:
+            return setup.unit_cell.decay(**self.given("dim"), **setup.accuracy)
+        return rmm.decay(setup.material, **self.given("dim"), dim=dim)
 
 
 class Homogenise(Study):

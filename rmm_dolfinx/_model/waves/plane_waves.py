@@ -100,6 +100,10 @@ class PlaneWaves:
         """The terms of the stored and the kinetic energy, for each wave vector and each of a and b."""
         return self._stored(k), self._kinetic(k)
 
+    def roots(self, k: Array) -> list[Array]:
+        """For the stored and the kinetic energy, and for each wave vector, R in ½ |R x|². It is linear in k."""
+        return [_square_root(each.values()) for each in self.matrices(k)]
+
     def _fields(self, k: Array) -> tuple[Array, Array, Array]:
         """u, ∇u and P, with the wave vectors and the unknowns along two last axes."""
         dim, ones = self.dim, np.ones((len(k), 1))

@@ -52,7 +52,9 @@ class _Array(NamedTuple):
         )
 
 
-def write_fields(directory: Path, fields: AnyFields, stem: str = "fields", *, brief: bool = False) -> list[str]:
+def write_fields(
+    directory: Path, fields: AnyFields, stem: str = "fields", *, brief: bool = False
+) -> list[str]:
     """Write pieces for the ranks that have cells, and the index `stem`.pvtu. Returns the files' names.
 
     A `brief` file is one of many. It has the main fields alone, in single precision.

@@ -30,7 +30,9 @@ def draw_animation(shapes: Sequence[Shape], window: ArrayLike | None, path: Path
     shapes, surfaces = shapes[:: -(-len(shapes) // _MOST_FRAMES)], list[Surface]()
     for _, make in shapes:
         fields = make().within(window)
-        if found := surface(fields if window is not None else fields.overview(_MOST_CELLS // len(shapes)), columns, _PIECES):
+        if found := surface(
+            fields if window is not None else fields.overview(_MOST_CELLS // len(shapes)), columns, _PIECES
+        ):
             # All frames share the points and the triangles.
             surfaces.append((surfaces[0] if surfaces else found)._replace(values=found.values))
     with drawing(fields.domain.mesh.comm):
@@ -50,7 +52,9 @@ def _compose(path: Path, titles: list[str], surfaces: list[Surface]) -> None:
     images, frames = coloured(surfaces[0], view, sizes.T / greatest), []
     with blank_page(page_layout(view, 1, None)[1], _DPI) as page:
         axes = page.add_axes((0, 0, 1, 1))
-        draw_panel(axes, view, f"$|u|$ at {max(titles, key=len)}", images[0], np.array([0, greatest]), sizes[0])
+        draw_panel(
+            axes, view, f"$|u|$ at {max(titles, key=len)}", images[0], np.array([0, greatest]), sizes[0]
+        )
         arrange(page, 1, None)
         for title, image in zip(titles, images, strict=True):
             axes.images[0].set_data(image)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._model.waves.frequencies import TURN
 from ..._model.waves.gaps import gap_name
-from ..._support import Array
+from ..._support import Array, Complex
 from .figures import figure
 
 if TYPE_CHECKING:
@@ -107,3 +107,35 @@ def _of_kind(panel: Curves, kind: str) -> Array:
     # Dashes of a repeated branch would fill each other's spaces.
     repeated = np.isclose(omega[:, 1:], omega[:, :-1], rtol=1e-9, atol=0).all(axis=0)
     return omega[:, np.append(True, ~repeated)] if omega.size else omega
+
+
+def draw_decay(
+    path: Path, omega: Array, k: Complex, along: Array, bands: Array, spacing: float | None, title: str
+) -> None:
+    """Draw the bands, and beside them the decay of complex wavenumbers, (frequencies, waves)."""
+    rates, look = np.abs(k.imag), {"ls": "", "marker": "o", "ms": 3.5 if len(omega) < 30 else 1.8}
+    with figure(path, (7.4, 4.4)) as page:
+        left, right = page.subplots(1, 2, sharey=True)
+        left.plot(along, bands, "k", lw=1)[0].set_label("bands")
+        left.plot(np.abs(k[:, 0].real)[rates[:, 0] > 0], omega[rates[:, 0] > 0], color="C3", **look)  # type: ignore[arg-type]
+        left.set(
+            xlim=(-0.02 * along[-1], 1.02 * along[-1]),
+            ylim=(0, 1.04 * omega[-1] or 1),
+            ylabel=OMEGA,
+            title=title,
+        )
+        left.set_xlabel("Re $k$ (radians per length)")
+        for number, each in enumerate(rates.T[1:]):
+            right.plot(each, omega, color="0.6", label="other waves" * (not number), **look)  # type: ignore[arg-type]
+        line = {"ls": "-", "lw": 1.2, "marker": ""} if len(omega) >= 30 else {}
+        right.plot(rates[:, 0], omega, color="C3", label="the wave that decays least", **look | line)  # type: ignore[arg-type]
+        # Beside the limit of a flat branch the decay has no bound.
+        most = 1.5 * np.quantile(rates[rates[:, 0] > 0, 0], 0.9) if rates[:, 0].any() else along[-1]
+        right.set(xlim=(-0.02 * most, most), xlabel="decay rate |Im $k$| (per length)")
+        factor = 20 / np.log(10) * (spacing or 1)
+        scale = right.secondary_xaxis(
+            "top", (lambda rate: np.multiply(rate, factor), lambda level: np.divide(level, factor))
+        )
+        scale.set_xlabel(f"dB per {'cell' if spacing else 'length'}")
+        add_frequency(right, "right")
+        add_legend([left, right], 3)

@@ -53,13 +53,19 @@ class Stepper:
     """
 
     def __init__(self, system: System, rayleigh: tuple[float, float]) -> None:
-        self._system, self._comm, (self._alpha, self._beta), self.seconds = system, system.spaces.comm, rayleigh, dict[str, float]()
+        self._system, self._comm, (self._alpha, self._beta), self.seconds = (
+            system,
+            system.spaces.comm,
+            rayleigh,
+            dict[str, float](),
+        )
         with phase("assembly", self.seconds):
             self._ties, excitation = Plain(system, {}), system.excitation
             self._resolvents = self._ties.resolvents(True, max(2, self._comm.size))
         self._live, self._numbers = self._ties.live, [list(each) for each in excitation[:2]]
         self._loads, self._lifts = (
-            np.reshape([x[self._live] for x in each.values()], (len(each), len(self._live))) for each in excitation[:2]
+            np.reshape([x[self._live] for x in each.values()], (len(each), len(self._live)))
+            for each in excitation[:2]
         )
         self._products = {name: partial(products, term.value) for name, term in self._ties.terms.items()}
         self._diagonal, self._is_careful = diagonal(self._ties.terms["stiffness"].value), False
@@ -82,13 +88,19 @@ class Stepper:
             on = {"stiffness": x + (z + beta) * v, "mass": alpha * v if alpha else None, "absorbing": v}
             given = _times(_LEFT @ prescribed, self._lifts) if prescribed.any() else None
             if given is not None:
-                on = {name: factors[name] * given + (0 if each is None else each) for name, each in on.items()}
-            forces = self._reduced(_times(_LEFT @ signals[:, self._numbers[0]], self._loads) - self._applied(on))
+                on = {
+                    name: factors[name] * given + (0 if each is None else each) for name, each in on.items()
+                }
+            forces = self._reduced(
+                _times(_LEFT @ signals[:, self._numbers[0]], self._loads) - self._applied(on)
+            )
             (free,) = self._resolvents.solve({0: forces})
             real, imaginary = self._ties.first_parts([free.real, free.imag])
             unknown = real + 1j * imaginary
             if number % _CHECKED == _CHECKED - 1 or number == count - 1:
-                self._check(forces, self._reduced(self._applied({n: f * unknown for n, f in factors.items()})))
+                self._check(
+                    forces, self._reduced(self._applied({n: f * unknown for n, f in factors.items()}))
+                )
             unknown = unknown if given is None else unknown + given
             stage = partial(self._stage, h, x, v, unknown, signals[1])
             gains = _GAINS @ _RIGHT
@@ -119,7 +131,9 @@ class Stepper:
         return np.array([self._system.forces(self.on_all_dofs(x))[self._live] for x in rows])
 
     def _applied(self, vectors: dict[str, NDArray | None]) -> NDArray:
-        parts = [apply(x[None])[0] for name, apply in self._products.items() if (x := vectors[name]) is not None]
+        parts = [
+            apply(x[None])[0] for name, apply in self._products.items() if (x := vectors[name]) is not None
+        ]
         return sum(parts[1:], parts[0])
 
     def _reduced(self, forces: Complex) -> Complex:
@@ -133,7 +147,9 @@ class Stepper:
         if not error <= (1e-2 if self._is_careful else _RESIDUAL) ** 2 * size:
             raise SolverError("A time step did not pass the check of its true residual.")
 
-    def _stage(self, h: float, x: Vector, v: Vector, unknown: Complex, signals: Array) -> tuple[Vector, Vector, Array]:
+    def _stage(
+        self, h: float, x: Vector, v: Vector, unknown: Complex, signals: Array
+    ) -> tuple[Vector, Vector, Array]:
         acceleration, gain, move = ((_RIGHT[1] * (h * _LAMBDA) ** n * unknown).real for n in range(3))
         x, v = x + h * _NODES[1] * v + move, v + gain
         return self.on_all_dofs(x + self._beta * v), self.on_all_dofs(acceleration + self._alpha * v), signals
@@ -146,14 +162,19 @@ class Stepper:
         """
         h, parts, (X, weights) = end / count, -(-SAMPLES // (3 * count)), np.polynomial.legendre.leggauss(3)
         shares = ((np.arange(parts)[:, None] + (X + 1) / 2) / parts).ravel()
-        fit = np.tile(weights, parts) / parts * (shares - _NODES[::-1, None]) / (_NODES - _NODES[::-1])[:, None]
+        fit = (
+            np.tile(weights, parts) / parts * (shares - _NODES[::-1, None]) / (_NODES - _NODES[::-1])[:, None]
+        )
         for first in range(0, count, _BATCH):
             ends = np.arange(first, min(first + _BATCH, count) + 1)
             signals = fit @ self._at(h * (ends[:-1, None] + shares))
             prescribed = np.zeros((len(signals), 2, 0))
             if lifts := self._numbers[1]:
                 values = self._at(h * (ends[:, None] + np.arange(-2, 3) / 4).clip(0))[..., lifts]
-                values, rates = values[:, 2] * (ends > 0)[:, None], np.array([1, -8, 0, 8, -1]) / (3 * h) @ values * (ends > 0)[:, None]
+                values, rates = (
+                    values[:, 2] * (ends > 0)[:, None],
+                    np.array([1, -8, 0, 8, -1]) / (3 * h) @ values * (ends > 0)[:, None],
+                )
                 changes = [(np.diff(values, axis=0) - h * rates[:-1]) / h**2, np.diff(rates, axis=0) / h]
                 prescribed = np.linalg.inv(_GAINS) @ np.stack(changes, axis=1)
             yield from zip(signals, prescribed, strict=True)

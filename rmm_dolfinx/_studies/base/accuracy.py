@@ -58,7 +58,7 @@ def add_accuracy(report: Report, accuracy: Accuracy | None, study: str = "") -> 
         each = {} if accuracy.omega_errors is None else {"omega_errors": accuracy.omega_errors}
         report.summary[study]["accuracy"] = entry | each
     if accuracy._is_drawn:
-        name = f"{study}-error.png" if study in ("modes", "bands") else "error.png"
+        name = f"{study}-error.png" if study in ("modes", "bands", "decay") else "error.png"
         report.drawers.append(lambda folder: accuracy._draw(folder / name))
 
 

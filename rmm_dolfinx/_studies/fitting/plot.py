@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._mesh.geometry import place
 from ..._output.pictures.figures import figure
 from ..._output.pictures.spectra import OMEGA, SHADES, Curves, add_frequency, add_legend, lay_out
 from ..._support import Array
@@ -37,6 +38,17 @@ class Branches:
     gaps: Array
     model: Array
     cauchy: Array
+    decays: "Decays | None"
+
+
+@dataclass(frozen=True)
+class Decays:
+    """The least |Im k| of the cell and of the model, at frequencies across the first gap."""
+
+    direction: Array
+    omega: Array
+    resolved: Array
+    model: Array
 
 
 @dataclass(frozen=True)
@@ -62,9 +74,10 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios], va
     """Draw the bands, if there are any, and a panel for each comparison."""
     from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-    count = len(panels) + bool(branches) + bool(valid and valid.errors)
-    with figure(path, (4.2 * count, 4.2)) as page:
-        row = list(page.subplots(1, count, squeeze=False)[0])
+    count = len(panels) + bool(branches) + bool(valid and valid.errors) + bool(branches and branches.decays)
+    lines = 2 if count == 4 else 1
+    with figure(path, (4.2 * count / lines, 4.2 * lines)) as page:
+        row = list(page.subplots(lines, count // lines, squeeze=False).ravel())
         if branches:
             axes, cell = row.pop(0), branches.cell
             lay_out(axes, cell, branches.gaps, 1.05 * cell.omega.max(), 2)
@@ -75,6 +88,8 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios], va
             add_frequency(axes, "right")
             if valid:
                 axes.axhline(valid.limit, color="C3", ls=":", lw=1.2, label="valid up to here")
+            if branches.decays:
+                _draw_decays(row.pop(0), branches.decays, branches.gaps, axes.get_ylim()[1])
         if valid and valid.errors:
             _draw_validity(row.pop(), valid)
         for axes, panel in zip(row, panels, strict=True):
@@ -92,6 +107,15 @@ def draw_fit(path: Path, branches: Branches | None, panels: Sequence[Ratios], va
                 axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
                 axes.yaxis.set_minor_formatter(NullFormatter())
         add_legend(page.axes, 6)
+
+
+def _draw_decays(axes: "Axes", decays: Decays, gaps: Array, top: float) -> None:
+    title = f"decay along {place(decays.direction / np.abs(decays.direction).max(), 3)}, not fitted"
+    lay_out(axes, Curves(decays.resolved, decays.omega, "least |Im $k$| (per length)", title), gaps, top, 2)
+    axes.plot(decays.resolved, decays.omega, "k.", ms=4)
+    axes.plot(decays.model, decays.omega, "C0", lw=1.2)
+    most = 1.1 * np.clip(decays.model.max(), decays.resolved.max(), 4 * decays.resolved.max())
+    axes.set(xlim=(-0.02 * most, most or 1), ylabel=OMEGA)
 
 
 def _draw_validity(axes: "Axes", valid: Validity) -> None:

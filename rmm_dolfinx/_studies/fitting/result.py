@@ -72,6 +72,8 @@ class Fit(Plotted):
         misfit: What the fit has minimised.
         comparisons: Each has a `name`, the errors of the `model` and of `cauchy`, and a flag `fitted`.
         valid_up_to_omega: For waves, up to where the model transmits as blocks of real cells do. Else None.
+        decay: For waves, the decay rates of the "resolved" cell and of the "model" at some "omega" across the
+            first gap, along one "direction". None if there is no gap.
         cuts: For statics, what other cuts of the cell give: their "shift", "energy_ratios" and parameters.
         bounds: The least and the greatest value that each parameter was allowed.
         on_bound: The parameters that sit on a bound.
@@ -87,6 +89,7 @@ class Fit(Plotted):
         self.comparisons, self.notes = tuple(found.comparisons), (*_about_range(found.valid), *found.notes)
         self.valid_up_to_omega, self.cuts, self.bounds = material.valid_up_to_omega, tuple(found.cuts), bounds
         self.on_bound, self.barely_determined = tuple(found.on_bound), tuple(found.barely_determined)
+        self.decay = asdict(found.branches.decays) if found.branches and found.branches.decays else None
 
     def __repr__(self) -> str:
         return f"<Fit for {self.purpose}, with the misfit {self.misfit:.3g}>"
@@ -124,6 +127,7 @@ class Fit(Plotted):
             "material": self.keys,
             "comparisons": [asdict(each) for each in self.comparisons],
             "valid_up_to_omega": self.valid_up_to_omega,
+            "decay": self.decay,
             "cuts": self.cuts,
             "bounds": self.bounds,
             "on_bound": self.on_bound,

@@ -11,17 +11,20 @@ from scipy.special import logsumexp, softmax
 
 from ..._discretisation.lattices.filling import Repeated
 from ..._discretisation.periodic_cell import PeriodicCell
+from ..._model.materials.material import Material
+from ..._model.waves.evanescent import Evanescent
 from ..._model.waves.gaps import directions
 from ..._model.waves.plane_waves import PlaneWaves, bulk_speeds
 from ..._model.waves.zone import Zone, polyline
 from ..._output.pictures.spectra import along_path
 from ..._solvers.periodic.bloch import Bloch
-from ..._support import Array, Matrix, log
+from ..._support import Array, Matrix, log, quiet
 from ..._support.parallel import in_turns
 from ..band_structure.zone_search import checked_bands
+from ..decay.run import cell_wavenumbers, rows_along
 from .blocks import CLAMPED, MODES, clamped_modes, validity
 from .families import Parameters
-from .plot import Branches, Ratios, Validity
+from .plot import Branches, Decays, Ratios, Validity
 from .result import Findings, over_resolved
 from .scores import Scores
 from .search import Minimum, doubts, in_words, minimise, settle
@@ -31,7 +34,7 @@ from .trials import Trials
 type Values = dict[str, Matrix]
 
 BANDS = 6
-_STARTS, _ALONG = 32, 12
+_STARTS, _ALONG, _DECAYS = 32, 12, 16
 # Wavenumbers, times the side: up to which waves count as long, and at which their weight is halved.
 _LONG, _HALF = np.pi / 4, 0.7 * np.pi
 # Weights: of the acoustic bands, of an edge of the gap, of an error beyond what is allowed, and of the
@@ -217,15 +220,29 @@ def fit_waves(unit_cell: PeriodicCell, setting: Setting, bloch: Bloch) -> Findin
         valid = validity(
             cell, material, setting.group, unit * min(gap[1] if gap else np.inf, at_k[:, 3].max())
         )
+    decays = None
+    with trials.on("the decay in the gap"):
+        decays = _decays(unit_cell, material, gaps[0] * unit) if len(gaps) else None
     trials.poor(scores.faults)
     curves = along_path(path, on_path[:, :BANDS] * unit, list(map(zone.name, corners)), 15, "bands, fitted")
     branches = Branches(
-        curves, gaps * unit, waves.omega(path) * unit, bulk_speeds(setting.C_macro, path) * unit
+        curves, gaps * unit, waves.omega(path) * unit, bulk_speeds(setting.C_macro, path) * unit, decays
     )
     notes = in_words(on_bound, loose, scores.comparisons) + scores.notes
     return Findings(
         keys, misfit, scores.comparisons, notes, on_bound, loose, panels, trials.notices, branches, valid
     )
+
+
+def _decays(unit_cell: PeriodicCell, material: Material, gap: Array) -> Decays:
+    """Without loss, along the first reciprocal lattice vector."""
+    log.info("finding the decay in the gap")
+    omega = gap.mean() + np.ptp(gap) / 2 * np.linspace(-1, 1, _DECAYS)
+    with quiet():
+        step, k = cell_wavenumbers(unit_cell, rows_along(unit_cell.lattice, None), omega, lossy=False)
+    model = Evanescent(PlaneWaves(material, 2), direction := step / np.linalg.norm(step), 0.0)
+    rates = [np.abs(model.wavenumbers(each).imag).min() for each in omega]
+    return Decays(direction, omega, np.abs(k[:, 0].imag), np.array(rates))
 
 
 def _to_border(zone: Zone, group: Array, apart: float) -> Array:

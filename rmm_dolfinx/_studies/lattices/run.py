@@ -115,7 +115,9 @@ def in_time[R](
     study = _Study(system, None, "transient", top)
     study.system = study.run(pilot, _stages).system
     last = study.run(find, lambda own, it: _stages(own, motion(it)))
-    return study.report(last, [Solved(last.system.assembly.coefficients(x), top) for x in motion(last.found).vectors])
+    return study.report(
+        last, [Solved(last.system.assembly.coefficients(x), top) for x in motion(last.found).vectors]
+    )
 
 
 def settled_system(system: System, omega: Array, top: float) -> System:

@@ -43,7 +43,10 @@ class History:
         self._system, self.times, self.frames, self.count, self.steps = system, times, frames, 0, 0
         fields = fields_of(system)
         self._samplers = {name: displacement_sampler(fields, sites) for name, sites in probes.items()}
-        self.u = {name: np.zeros((len(times), len(sites.shown), system.spaces.components)) for name, sites in probes.items()}
+        self.u = {
+            name: np.zeros((len(times), len(sites.shown), system.spaces.components))
+            for name, sites in probes.items()
+        }
         self.energies, self.vectors, self.peak = np.zeros((len(times), 2)), list[Vector](), 0.0
         self.stages: list[tuple[Vector, Vector, Array]] = []
 
@@ -51,7 +54,11 @@ class History:
         """Take so many steps, and yield the number of each record when it is made."""
         end, self.steps, rest = self.times[-1], steps, np.zeros(stepper.size)
         places = self.times * (steps / end)
-        lasts = np.where(np.abs(places - places.round()) < 1e-9, places.round(), np.clip(places // 1 + 2, _STENCIL - 1, steps))
+        lasts = np.where(
+            np.abs(places - places.round()) < 1e-9,
+            places.round(),
+            np.clip(places // 1 + 2, _STENCIL - 1, steps),
+        )
         lasts, staged = np.maximum.accumulate(lasts), np.linspace(0, steps, _STAGES + 1).round()
         recent = deque([(rest, lambda: np.zeros(2))], maxlen=_STENCIL)
         motion: Iterator[Step] = stepper.steps(end, steps)
@@ -66,7 +73,9 @@ class History:
             while self.count < len(lasts) and lasts[self.count] == number:
                 weights = _lagrange(len(recent), places[self.count] - number + len(recent) - 1)
                 terms = [(w, *each) for w, each in zip(weights, recent, strict=True) if abs(w) > 1e-9]
-                self.energies[self.count] = np.sum([w * energies() for w, _, energies in terms], axis=0).clip(0)
+                self.energies[self.count] = np.sum([w * energies() for w, _, energies in terms], axis=0).clip(
+                    0
+                )
                 self._add(stepper.on_all_dofs(sum((w * x for w, x, _ in terms), rest)))
                 yield self.count - 1
 

@@ -14,7 +14,9 @@ _LINES = ("-", "--", ":")
 _NIL = 1e-3
 
 
-def draw_history(path: Path, times: Array, probes: Mapping[str, Array], energy: Array, kinetic: Array) -> None:
+def draw_history(
+    path: Path, times: Array, probes: Mapping[str, Array], energy: Array, kinetic: Array
+) -> None:
     """A panel for each probe, and one for the energy. A probe with many points is drawn as a map."""
     shown = [(name, u) for name, u in probes.items() if np.isfinite(u).any()][:_MOST_PROBES]
     look = {"lw": 1.1, "marker": "o" if len(times) < 30 else "", "ms": 3}
@@ -26,7 +28,13 @@ def draw_history(path: Path, times: Array, probes: Mapping[str, Array], energy: 
             if u.shape[1] > _CURVES:
                 axis, limit = sizes.argmax(), sizes.max() or 1
                 drawn = axes.pcolormesh(
-                    times, np.arange(u.shape[1]) + 1, u[..., axis].T, cmap="RdBu_r", vmin=-limit, vmax=limit, rasterized=True
+                    times,
+                    np.arange(u.shape[1]) + 1,
+                    u[..., axis].T,
+                    cmap="RdBu_r",
+                    vmin=-limit,
+                    vmax=limit,
+                    rasterized=True,
                 )
                 page.colorbar(drawn, cax=axes.inset_axes((1.02, 0, 0.025, 1)), label=f"$u_{axis + 1}$")
                 axes.set_ylabel("point")
@@ -35,7 +43,14 @@ def draw_history(path: Path, times: Array, probes: Mapping[str, Array], energy: 
                 if sizes[axis] >= _NIL * sizes.max():
                     label = f"$u_{axis + 1}$" + f", point {point + 1}" * (u.shape[1] > 1)
                     colour = f"C{point if u.shape[1] > 1 else axis}"
-                    axes.plot(times, u[:, point, axis], color=colour, ls=_LINES[axis * (u.shape[1] > 1)], label=label, **look)
+                    axes.plot(
+                        times,
+                        u[:, point, axis],
+                        color=colour,
+                        ls=_LINES[axis * (u.shape[1] > 1)],
+                        label=label,
+                        **look,
+                    )
             axes.set_ylabel("displacement")
         last.plot(times, energy, "k", label="total", **look)
         last.plot(times, kinetic, "0.6", label="kinetic", **look)

@@ -33,7 +33,12 @@ class Snapshot(FieldResult[AnyFields]):
     """
 
     def __init__(self, fields: AnyFields, time: float, source: Result) -> None:
-        self._fields, self.domain, self._comm, self.time = fields, fields.domain, fields.domain.mesh.comm, float(time)
+        self._fields, self.domain, self._comm, self.time = (
+            fields,
+            fields.domain,
+            fields.domain.mesh.comm,
+            float(time),
+        )
         self.warnings, self.warning_codes = source.warnings, source.warning_codes
 
     def __repr__(self) -> str:
@@ -86,14 +91,18 @@ class TransientResponse(ShapesResult, Plotted):
         """All fields at one of the `frames`."""
         number = int(np.abs(self.frames - not_negative("time", time)).argmin())
         if abs(self.frames[number] - time) > 1e-5 * self.times[-1]:
-            raise InputError(f"No frame was kept at t = {time:g}. The nearest is at {self.frames[number]:.8g}.")
+            raise InputError(
+                f"No frame was kept at t = {time:g}. The nearest is at {self.frames[number]:.8g}."
+            )
         return Snapshot(self._fields.of(self._history.vectors[number]), self.frames[number], self)
 
     def animate(self, path: PathLike) -> bool:
         """Draw the frames to a GIF file. Without OpenGL, warn and return False."""
         if Path(path).suffix.lower() != ".gif":
             raise InputError(f"An animation's name must end in .gif; {str(path)!r} does not.")
-        return write_file(self._comm, Path(path), partial(draw_animation, self._shapes, None), collective=True)
+        return write_file(
+            self._comm, Path(path), partial(draw_animation, self._shapes, None), collective=True
+        )
 
     @property
     def _shapes(self) -> list[Shape]:
@@ -105,8 +114,13 @@ class TransientResponse(ShapesResult, Plotted):
 
     def _report(self, report: Report) -> None:
         probes = {name: {"points": self._points[name].shown, "u": u} for name, u in self.probes.items()}
-        entries = {name: getattr(self, name) for name in ("times", "energy", "kinetic_energy", "frames", "steps", "error")}
-        entries |= {"probes": probes, "finished": True, "solver": self.solver} | lattice_entries(self.lattices)
+        entries = {
+            name: getattr(self, name)
+            for name in ("times", "energy", "kinetic_energy", "frames", "steps", "error")
+        }
+        entries |= {"probes": probes, "finished": True, "solver": self.solver} | lattice_entries(
+            self.lattices
+        )
         report.summary |= self._size | {"transient": entries}
         report.add_table(TABLE, columns_of(self._history, slice(None)))
         report.add_figure("transient.png", self._draw)
@@ -115,16 +129,22 @@ class TransientResponse(ShapesResult, Plotted):
         def write(folder: Path) -> list[str]:
             if self._stream and (names := self._stream.reused(folder, report.window)):
                 return names
-            written = [write_frame(folder, self._fields, self._history, n, window) for n in range(len(self.frames))]
+            written = [
+                write_frame(folder, self._fields, self._history, n, window) for n in range(len(self.frames))
+            ]
             return [*(name for names in written for name in names[:-1]), SERIES]
 
         report.writers += [write] * report.fields
-        report.drawers.append(lambda folder: draw_animation(self._shapes, report.window, folder / "transient.gif"))
+        report.drawers.append(
+            lambda folder: draw_animation(self._shapes, report.window, folder / "transient.gif")
+        )
 
     def _printed(self) -> Printed:
         picked, sizes = some_rows(len(self.times)), {"time": self.times, "energy": self.energy}
         for name, u in list(self.probes.items())[:3]:
-            sizes[f"greatest |u| at {name[:20]}"] = np.fmax.reduce(np.linalg.norm(u, axis=2), 1, initial=np.nan)
+            sizes[f"greatest |u| at {name[:20]}"] = np.fmax.reduce(
+                np.linalg.norm(u, axis=2), 1, initial=np.nan
+            )
         yield [tuple(sizes), *([f"{each[i]:.6g}" for each in sizes.values()] for i in picked)]
         if len(picked) < len(self.times):
             yield f"These are {len(picked)} of the {len(self.times)} times."

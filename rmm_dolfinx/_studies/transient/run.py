@@ -41,7 +41,9 @@ class Plan(NamedTuple):
     max_steps: int
 
     @classmethod
-    def of(cls, times: ArrayLike, frames: int, rayleigh: ArrayLike, tolerance: float, max_steps: int) -> "Plan":
+    def of(
+        cls, times: ArrayLike, frames: int, rayleigh: ArrayLike, tolerance: float, max_steps: int
+    ) -> "Plan":
         given, factors = np.atleast_1d(np.array(times, dtype=object)), np.array(rayleigh, dtype=object)
         if given.ndim > 1 or not 0 < len(given) <= MOST_TIMES:
             raise InputError(f"times must be a number, or a list of 1 to {MOST_TIMES:,} numbers")
@@ -55,7 +57,13 @@ class Plan(NamedTuple):
             raise InputError(f"max_steps must be {2 * _FEWEST_STEPS} or more, not {max_steps}")
         places = np.linspace(len(rising) - 1, 0, min(whole("frames", frames, MOST_TIMES), len(rising)))
         alpha, beta = (not_negative("a factor of rayleigh", each) for each in factors)
-        return cls(rising, np.unique(places.round().astype(np.int64)), (alpha, beta), float(tolerance), int(max_steps))
+        return cls(
+            rising,
+            np.unique(places.round().astype(np.int64)),
+            (alpha, beta),
+            float(tolerance),
+            int(max_steps),
+        )
 
 
 class _Found(NamedTuple):
@@ -93,7 +101,9 @@ def transient_response(
         from ..lattices.run import in_time
 
         pilot = max(first // 2, _FEWEST_STEPS)
-        system, found, lattices, _, notices = in_time(system, top, lambda own: once(own, pilot), converged, lambda it: it.history)
+        system, found, lattices, _, notices = in_time(
+            system, top, lambda own: once(own, pilot), converged, lambda it: it.history
+        )
     else:
         found, notices = converged(system), []
     history = found.history
@@ -142,12 +152,19 @@ def _first_steps(plan: Plan, omega: float) -> int:
 
 
 def _converged(
-    system: System, plan: Plan, probes: Mapping[str, Sites], steps: int, write: Callable[[System, History], None] | None
+    system: System,
+    plan: Plan,
+    probes: Mapping[str, Sites],
+    steps: int,
+    write: Callable[[System, History], None] | None,
 ) -> _Found:
     """The error of a run is taken as its whole difference from the one before, which had half the steps."""
     stepper, before, runs = Stepper(system, plan.rayleigh), None, 0
     while True:
-        log.info(f"{steps:,} steps of {plan.times[-1] / steps:.4g}" + ", to check the next run against" * (not before))
+        log.info(
+            f"{steps:,} steps of {plan.times[-1] / steps:.4g}"
+            + ", to check the next run against" * (not before)
+        )
         history, is_last = History(system, plan.times, probes, plan.frames), 2 * steps > plan.max_steps
         differences, scales, runs = np.zeros(2 + len(probes)), before and before.scales(), runs + 1
         with phase("solution", stepper.seconds, announce=False):

@@ -20,7 +20,9 @@ def frequencies(system: System, end: float, shares: list[float]) -> Array:
             _refuse_jump(system, number, times, signals[:, number])
     signals = signals[:, sorted({*excitation.loads, *excitation.lifts})]
     if not (signals := signals[:, signals.any(axis=0)]).size:
-        raise InputError(f"Nothing drives the motion up to t = {end:g}: give a load, or a displacement that is not zero.")
+        raise InputError(
+            f"Nothing drives the motion up to t = {end:g}: give a load, or a displacement that is not zero."
+        )
     # What is cut off at the end has not happened yet, and so fades out.
     signals = signals / np.abs(signals).max(axis=0)
     faded = np.vstack([signals, np.outer(np.linspace(1, 0, SAMPLES), signals[-1])])

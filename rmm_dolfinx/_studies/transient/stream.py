@@ -26,7 +26,12 @@ TABLE, SERIES = "transient.csv", "transient.pvd"
 def columns_of(history: History, rows: slice) -> dict[str, Array]:
     """Those of the table."""
     stored, kinetic = history.energies[rows].T
-    return {"time": history.times[rows], "energy": stored + kinetic, "stored_energy": stored, "kinetic_energy": kinetic} | {
+    return {
+        "time": history.times[rows],
+        "energy": stored + kinetic,
+        "stored_energy": stored,
+        "kinetic_energy": kinetic,
+    } | {
         f"probe{number}_point{point}_u{axis}": values
         for number, u in enumerate(history.u.values(), 1)
         for point, vector in enumerate(u[rows].transpose(1, 2, 0), 1)
@@ -34,10 +39,16 @@ def columns_of(history: History, rows: slice) -> dict[str, Array]:
     }
 
 
-def write_frame(folder: Path, fields: RealFields, history: History, number: int, window: ArrayLike | None) -> list[str]:
+def write_frame(
+    folder: Path, fields: RealFields, history: History, number: int, window: ArrayLike | None
+) -> list[str]:
     """One frame, and the series up to it, whose name comes last. Collective."""
-    names = write_fields(folder, fields.of(history.vectors[number]).within(window), f"transient-{number + 1}", brief=True)
-    frames = {f"transient-{n + 1}.pvtu": history.times[at] for n, at in enumerate(history.frames[: number + 1])}
+    names = write_fields(
+        folder, fields.of(history.vectors[number]).within(window), f"transient-{number + 1}", brief=True
+    )
+    frames = {
+        f"transient-{n + 1}.pvtu": history.times[at] for n, at in enumerate(history.frames[: number + 1])
+    }
     on_root(fields.spaces.comm, lambda: write_collection(folder / SERIES, frames))
     return [*names, SERIES]
 
@@ -61,7 +72,9 @@ class Stream:
         rows, self._rows = slice(self._rows, history.count), history.count
         with writing_to(self._folder):
             on_root(self._comm, lambda: append_rows(self._folder / TABLE, columns_of(history, rows)))
-        for number in np.flatnonzero((rows.start <= history.frames) & (history.frames < rows.stop) & self._has_fields):
+        for number in np.flatnonzero(
+            (rows.start <= history.frames) & (history.frames < rows.stop) & self._has_fields
+        ):
             with staged(self._comm, self._folder) as stage:
                 names = write_frame(stage, self._fields, history, int(number), self._window)
                 self._names += [name for name in names if name not in self._names]
@@ -92,7 +105,10 @@ class Stream:
         return on_root(self._comm, link) if folder.parent == self._folder else []
 
     def _stamped(self) -> list[object]:
-        return [(each.st_size, each.st_mtime_ns) for each in ((self._folder / name).stat() for name in self._names)]
+        return [
+            (each.st_size, each.st_mtime_ns)
+            for each in ((self._folder / name).stat() for name in self._names)
+        ]
 
     def _publish(self, stage: Path, names: list[str]) -> None:
         """The summary names them first, so that a later run removes them whatever happens now."""
