@@ -12,14 +12,11 @@ from .._discretisation.system import System
 from .._fields.sampling import Sites
 from .._model.waves.elastic import Elastic
 from .._model.waves.frequencies import in_words
-from .._solvers.dynamic.layers import Tuning
 from .._support import Array, Notice
-from .._support.parallel import in_turns, total
+from .._support.parallel import total
 
 # The share of the amplitude that a layer may send back.
 ECHO = 1e-3
-# The most cases whose echo is estimated.
-_SAMPLES = 60
 
 
 class Leaks:
@@ -39,27 +36,25 @@ class Leaks:
         return float((far / near / 2) ** 2) if near else 0.0
 
 
-def about_layer(system: System, layer: Layer, tuning: Tuning, omega: Array, leaks: Array) -> Iterator[Notice]:
-    """`omega` and `leaks` are those of each case."""
-    some = np.argsort(omega, kind="stable")[
-        np.unique(np.linspace(0, len(omega) - 1, _SAMPLES).round().astype(int))
-    ]
-    echoes = np.array(in_turns(system.spaces.comm, tuning.echo, some.tolist()))
-    if echoes.max() > ECHO:
+def about_layer(
+    system: System, layer: Layer, omega: Array, echoes: Mapping[int, float], leaks: Array
+) -> Iterator[Notice]:
+    """`omega` and `leaks` are those of each case, and the `echoes` those of some."""
+    if echoes[worst := max(echoes, key=echoes.__getitem__)] > ECHO:
         yield Notice(
             "layer-reflects",
-            f"The layer is too coarse: with {min(each.cells for each in layer.sides)} cells across, it may send "
-            f"back {100 * echoes.max():.2g} % of the amplitude at {in_words(omega[some[echoes.argmax()]])}, and "
-            f"more than {100 * ECHO:g} % {_span(omega[some[echoes > ECHO]])}. Give it more cells across, or use "
+            f"The layer is too coarse: with {min(each.cells for each in layer.sides)} cells across, it sends "
+            f"back about {100 * echoes[worst]:.2g} % of the amplitude at {in_words(omega[worst])}, and not "
+            f"{100 * ECHO:g} % or less. Give it more cells across, in rows that follow its shape, or use "
             "elements of a higher order.",
         )
-    elif leaks.max() > ECHO:
+    if leaks.max() > ECHO:
         yield Notice(
             "layer-reflects",
             f"A wave passes through the layer, which sends back about {100 * leaks.max():.2g} % of it at "
-            f"{in_words(omega[leaks.argmax()])}, and more than {100 * ECHO:g} % {_span(omega[leaks > ECHO])}. "
-            "Such a wave grazes the layer, or is near a cut-off of a strip. Move the layer further out, give "
-            "it more cells across, or shift the frequency.",
+            f"{in_words(omega[leaks.argmax()])}, and more than {100 * ECHO:g} % "
+            f"{_span(omega[leaks > ECHO])}. Such a wave grazes the layer, or is near a cut-off of a strip. "
+            "Move the layer further out, give it more cells across, or shift the frequency.",
         )
     yield from _about_backward(system, layer, omega)
     yield from _about_sources(system, layer)
@@ -92,29 +87,23 @@ def _about_backward(system: System, layer: Layer, omega: Array) -> Iterator[Noti
         if backward := [axis for axis in axes if solid.runs_backward(axis)]:
             yield Notice(
                 "backward-waves",
-                f"{system.regions.label(number)} has backward waves along {'xyz'[backward[0]]}, {effect} Use a "
-                "round layer, or turn the solid.",
+                f"{system.regions.label(number)} has backward waves along {'xyz'[backward[0]]}, {effect} "
+                "Use a round layer, or turn the solid.",
             )
-    # No guide has a backward wave below the first resonance of its thickness.
     if not layer.guide:
         return
-    (across, width), *_ = widths = sorted(layer.guide.widths.items(), key=lambda pair: -pair[1])
+    across, width = max(layer.guide.widths.items(), key=lambda pair: pair[1])
+    # No guide has a backward wave below the first resonance of its thickness.
     met = omega[omega > 0.9 * np.pi * min(each.slowest for each in solids.values()) / width]
     (solid, *others), verb = solids.values(), "may have"
-    if (
-        len(met)
-        and layer.guide.held is not None
-        and all(
-            np.array_equal(each.C / each.density, solid.C / solid.density) and each.density == solid.density
-            for each in others
-        )
-    ):
+    is_uniform = all(np.array_equal(each.C, solid.C) and each.density == solid.density for each in others)
+    if len(met) and layer.guide.held is not None and is_uniform:
         along = axes or [axis for axis in range(dim) if axis != across]
         ranges = np.vstack(
             [solid.backward_ranges(axis, across, width, layer.guide.held, met.max() * 1.01) for axis in along]
         )
         met, verb = met[((0.998 * ranges[:, :1] < met) & (met < 1.002 * ranges[:, 1:])).any(axis=0)], "has"
-    if len(met) and widths:
+    if len(met):
         yield Notice(
             "backward-waves", f"The strip that the layer ends {verb} backward waves {_span(met)}, {effect}"
         )

@@ -128,8 +128,8 @@ def phased_dynamics(
             [light[:, :0], *(products(each, light) for steps, each in parts.items() if any(steps))]
         )
         squares, axes = comm.bcast(np.linalg.eigh(total(comm, crossing @ crossing.T)))
-        springs = anchors(comm, list(axes.T[squares < 1e-14] @ light), len(springs))
-        springs = springs * diagonal(terms["stiffness"].value)[free[live]]
+        anchored = anchors(comm, list(axes.T[squares < 1e-14] @ light), len(springs))
+        springs[:] = anchored * diagonal(terms["stiffness"].value)[free[live]]
     rows, first = np.arange(len(springs)), sum(comm.allgather(len(springs))[: comm.rank])
     return terms, np.flatnonzero(live), parts, from_rows(comm, (len(rows),) * 2, rows, first + rows, springs)
 

@@ -33,10 +33,10 @@ from .constraints.null_modes import (
 )
 from .constraints.periodic import PeriodicFaces
 from .constraints.supports import Supports
-from .driving.sources import Excitation, Sources
 from .elements import Element
 from .material_field import MaterialField
 from .regions import NEGLIGIBLE, Regions
+from .sources import Excitation, Sources
 from .spaces import Spaces
 
 # Below this share of C_e, rounding may hide C_c from a constant skew P at large Lc.
@@ -120,6 +120,11 @@ class System:
         return System.of(self.spaces.domain, element, self.regions, self.conditions, lattice).driven(
             self.sources
         )
+
+    @property
+    def on_mesh(self) -> "System":
+        """The same with a solid in the place of each lattice, which needs no shapes."""
+        return self
 
     def driven(self, sources: Sources) -> Self:
         """The same problem with these terms beside its own."""

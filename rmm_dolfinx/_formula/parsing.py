@@ -200,7 +200,8 @@ class _Parser:
         """Refuse a complex number where only a real one has a meaning."""
         stack: list[bool] = []
         for step in self.steps:
-            is_complex = any([stack.pop() for _ in range(operands(step))]) or isinstance(step, complex)
+            given = [stack.pop() for _ in range(operands(step))]
+            is_complex = any(given) or isinstance(step, complex)
             if is_complex and (isinstance(step, Chain) or step in words.REAL_ONLY):
                 self.fail("complex numbers have no order, so they cannot be compared, rounded or signed.")
             stack.append(is_complex and step is not np.abs)

@@ -63,7 +63,7 @@ class Basis:
         return found[len(images) * len(new) :]
 
     def project(self, rows: NDArray) -> NDArray:
-        """The scalar products of real or complex vectors with the basis. Those with few entries cost little."""
+        """The scalar products of real or complex vectors with the basis. Sparse ones cost little."""
         used = np.flatnonzero(np.atleast_2d(rows).any(axis=0))
         some = used if 8 * len(used) < rows.shape[-1] else slice(None)
         return total(self._comm, _times(rows[..., some], self.vectors[:, some].T))

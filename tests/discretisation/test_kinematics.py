@@ -5,6 +5,7 @@ import pytest
 from mechanics import assert_close, grid
 
 import rmm_dolfinx as rmm
+from rmm_dolfinx._discretisation.driving.drive import Drive
 from rmm_dolfinx._discretisation.elements import find_element
 from rmm_dolfinx._discretisation.regions import assign_materials
 from rmm_dolfinx._discretisation.system import System
@@ -60,5 +61,5 @@ def test_anti_plane_modes_are_those_of_a_membrane():
 
 def test_an_anti_plane_wave_leaves_through_an_absorbing_face():
     strip = system(ANTI_PLANE, [rmm.Displacement("left", [1]), rmm.Absorbing("right")], cells=(20, 2))
-    response = harmonic_response(strip, np.array([3.0]), {}, (), None)[0]
+    response = harmonic_response(strip, Drive(strip.spaces.domain, {}), np.array([3.0]), {}, (), None)[0]
     assert response.u((1.3, 0.5)).item() == pytest.approx(np.exp(-1.5j * 1.3), rel=1e-4)

@@ -40,6 +40,8 @@ def of_each_study():
         "size_effect": problem.sweep([0.1, 1]),
         "modes": problem.modes(2),
         "frequency_response": problem.response(omega=0.1, fields_at_omega=0.1),
+        "transient": problem.transient([1, 2], rayleigh=(0, 0.5)),
+        "decay": rmm.decay(material, (1, 0), omega=[1, 4]),
         "comparison": problem.compare(cell=cell),
         "dispersion": rmm.dispersion(material, [(1, 0)]),
         "homogenisation": cell.homogenise(),
@@ -74,6 +76,7 @@ def test_each_class_that_users_get_back_is_public(results):
         static.at((1, 1)),
         static.fluxes(),
         results["modes"][0],
+        results["transient"].snapshot(2),
         isotropic().inertia(2),
         rmm.where("x < 1"),
     ]

@@ -16,9 +16,9 @@ from ..._model.conditions.statement import Conditions, Statement, of_kind
 from ..._model.conditions.values import Value
 from ..._support import Array, InputError, Notice, about
 from ..._support.parallel import anywhere, shared_errors
+from ..sources import Sources
 from ..system import System
 from .snapshots import entities_of, scattered_points, snapshots
-from .sources import Sources
 
 type Study = Literal["static solve", "study of modes", "response", "transient"]
 
@@ -87,8 +87,8 @@ class Drive:
         with shared_errors(self._domain.mesh.comm):
             sizes = np.abs(signals(some := s[:: 1 + len(s) // 1000]))
         peak = some[(sizes / np.maximum(sizes.max(axis=0), 1e-300)).sum(axis=1).argmax()]
-        terms = [self._conditions(term) for group in groups.values() for term in group.terms]
-        return system.driven(Sources(terms, signals, self._checked(system, peak)))
+        every = [self._conditions(term) for group in groups.values() for term in group.terms]
+        return system.driven(Sources(every, signals, self._checked(system, peak)))
 
     def _ways_of(self, statement: Statement) -> frozenset[str]:
         ways = {"wave"} if statement.kind is Incident else {"t"} if statement.signal else set[str]()

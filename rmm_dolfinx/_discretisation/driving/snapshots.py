@@ -54,7 +54,7 @@ def scattered_points(domain: Domain, statement: Statement) -> Array:
 
 
 def snapshots(value: Value, points: Array, size: int, s: Array) -> Snapshots:
-    """Those that serve all of these s. Each frequency is met by itself, and all times relative to the peak."""
+    """Those for all of these s. The error is relative to each frequency's size, or to the peak in time."""
     s = s if value.varies - {"i"} else s[:1]
     order = np.random.default_rng(0).permutation(len(s))
     taught, tried = s[np.sort(order[:_SAMPLES])], s[order[-_SAMPLES // 4 :]]
@@ -88,8 +88,8 @@ def snapshots(value: Value, points: Array, size: int, s: Array) -> Snapshots:
     found = weights(tried) @ np.array([each.at(others, size).ravel() for each in values])
     if not (np.abs(found - wanted) <= _ALLOWED * np.maximum(scales(wanted), scales(rows).min())).all():
         raise InputError(
-            f"the value changes its shape too sharply, so that no {_MOST_TERMS} fixed shapes make it up. Make "
-            "it smoother, or write it as a sum of products that each have the place in one factor alone."
+            f"the value changes its shape too sharply, so that no {_MOST_TERMS} fixed shapes make it up. "
+            "Make it smoother, or write it as a sum of products that have the place in one factor alone."
         )
     return Snapshots(values, weights)
 

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from ..._support import Array, InputError, Vector, about
 from ..._support.parallel import anywhere
-from ..driving.sources import Excitation, Sources
 from ..elements import Element
+from ..sources import Excitation, Sources
 from ..system import System
 from .assembly import Assembly
 from .blocks import Block, BlockLoads
@@ -89,6 +89,10 @@ class LatticeSystem(System):
         for name in ("load", "excitation"):
             vars(other).pop(name, None)
         return other
+
+    @property
+    def on_mesh(self) -> System:
+        return self._model
 
     def driven(self, sources: Sources) -> Self:
         return cast(Self, self._like(self._model.driven(sources)))

@@ -67,7 +67,7 @@ class Border:
         return found
 
     def amplitudes(self, trace: Trace, k: Array) -> Complex:
-        """For each wave vector, the integral of t·v − t(v)·u with v = exp(ik·x) along each axis. Collective."""
+        """For each k, the integral of t·v − t(v)·u, with v = exp(ik·x) along each axis. Collective."""
         patch, dim = self.patch, self._spaces.dim
         stresses = np.einsum(
             "abjl,fqa,fqb->fqjl", self.solid.C, patch.shapes @ trace.u, patch.areas, optimize=True

@@ -88,11 +88,11 @@ class Host:
         if layer:
             outer |= ~marked(spaces, spaces.u.dofmap.list[~layer.cells]) & (layer.depths(self._x) > 0)
         if anywhere(self._comm, obstacles & outer):
+            point = place(least(self._comm, self._x[obstacles & outer]))
             raise InputError(
-                f"the boundary or the scatterer at {place(least(self._comm, self._x[obstacles & outer]))} reaches "
-                "the layer or the absorbing faces, and the plane wave does not satisfy its condition. Only "
-                "periodic faces, and planes of symmetry of the wave, may do so. Make the faces periodic, or "
-                "surround the body on all sides."
+                f"the boundary or the scatterer at {point} reaches the layer or the absorbing faces, and the "
+                "plane wave does not satisfy its condition. Only periodic faces, and planes of symmetry of "
+                "the wave, may do so. Make the faces periodic, or surround the body on all sides."
             )
         self.normal, self.area = self._strip(ends)
         self.before, self.behind = self._borders((obstacles | self._loaded()) & ~outer, outer)
@@ -117,7 +117,7 @@ class Host:
         ]
 
     def orders(self, wave: PlaneWave) -> Array:
-        """In a periodic strip, the parts across it of the wave vectors that may travel, and of the next ones."""
+        """In a periodic strip, the parts across it of the wave vectors that travel, or nearly do."""
         assert self.normal is not None
         along, reciprocal = (
             wave.k - (wave.k @ self.normal) * self.normal,
@@ -173,7 +173,7 @@ class Host:
         np.add.at(sizes, sides.nodes, np.linalg.norm(sides.areas, axis=2).sum(axis=1, keepdims=True))
         sizes, some = shared(spaces, sizes), np.flatnonzero(areas.any(axis=1) | self._held.any(axis=(1, 2)))
         for slowness, d in self._units:
-            stress = self.solid.stress(slowness, d + 0j).imag
+            stress = self.solid.stress(slowness, d).imag
             forces = areas[some] @ stress / np.abs(stress).max()
             left = forces - np.einsum("nij,nj->ni", self._held[some], forces)
             found[some] |= np.linalg.norm(left, axis=1) > _FITS * sizes[some]
@@ -205,7 +205,7 @@ class Host:
         normal = least(self._comm, own)
         if anywhere(self._comm, np.abs(own @ normal) < 1 - _FITS):
             return None, 0.0
-        flows = np.array([self.solid.intensity(PlaneWave(1.0, k, d + 0j)) for k, d in self._units])
+        flows = np.array([self.solid.intensity(PlaneWave(1.0, k, d)) for k, d in self._units])
         shares = flows @ normal / np.linalg.norm(flows, axis=1)
         if np.abs(shares).min() < 1e-3 or shares.min() * shares.max() < 0:
             raise InputError(

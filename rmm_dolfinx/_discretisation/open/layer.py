@@ -24,7 +24,7 @@ from ..facets import facets_of
 from ..material_field import MaterialField
 from ..system import System
 from .guide import guide_of
-from .patches import Patch
+from .patches import Patch, marked
 from .stretch import Stretch
 
 # A facet ends the layer if its normal has this much of the direction of the stretch.
@@ -88,6 +88,7 @@ class Layer:
         boundary: Its facets on the boundary of the body.
         ends: A mask of those at which it ends. The others are the sides of a strip or a half-space.
         reach: Half the greatest extent of the rest of the body towards the layer.
+        entrance: A mask of the owned nodes that it shares with the rest.
         guide: The strip, plate or rod that it ends, if any.
     """
 
@@ -107,12 +108,14 @@ class Layer:
         self.reach = float(
             np.ptp(self._bounds, axis=0)[np.any([each.axes for each in self.sides], axis=0)].max() / 2
         )
+        inner, outer = (marked(spaces, spaces.u.dofmap.list[each]) for each in (~cells, cells))
+        self.entrance = (inner & outer)[: len(spaces.nodes)]
         is_tied = np.isin(self.boundary.facets, periodic_facets(spaces, system.conditions))
         self.guide = guide_of(system, self.boundary.only(~self.ends & ~is_tied))
 
     def depths(self, x: Array) -> Array:
         """How deep points lie in the layer, as a share of its thickness. Before it that is negative."""
-        return np.max([each.depths(x)[0] / each.thickness for each in self.sides], axis=0)
+        return np.array([each.depths(x)[0] / each.thickness for each in self.sides]).max(axis=0)
 
     def matrices(self, stretches: Sequence[Stretch]) -> dict[str, PETSc.Mat]:
         """The real and imaginary parts of what a stretch of each side adds to the stiffness and the mass."""
@@ -160,7 +163,7 @@ class Layer:
 
     def _shape(self) -> list[Side]:
         """The shape that leaves the fewest cells of the layer within it. Those must lie at its border."""
-        spaces, tried = self._system.spaces, []
+        spaces, tried = self._system.spaces, list[tuple[list[float], int, list[Side], Mask]]()
         middles, sizes = spaces.body.midpoints[self._owned], spaces.cell_sizes[self._owned]
         for sides in map(self._measured, self._candidates()):
             depths = np.max(
@@ -173,9 +176,9 @@ class Layer:
         (astray, _), _, sides, inside = min(tried)
         if astray:
             raise InputError(
-                f"the layer does not lie outside the rest of the body, as at {place(least(self._comm, middles[inside]))}. "
-                "It must be all that lies beyond a box along the axes, or beyond a circle, a sphere or a "
-                "cylinder, or at the ends of a strip."
+                "the layer does not lie outside the rest of the body, as at "
+                f"{place(least(self._comm, middles[inside]))}. It must be all that lies beyond a box along "
+                "the axes, or beyond a circle, a sphere or a cylinder, or at the ends of a strip."
             )
         return sides
 

@@ -69,7 +69,7 @@ class Patch(NamedTuple):
         return cls.of(spaces, cells, nodes[spaces.u.dofmap.list][:, _facet_nodes(spaces)].all(axis=2))
 
     def only(self, rows: Mask) -> Self:
-        return self._make(each[rows] for each in self)
+        return type(self)(*(each[rows] for each in self))  # type: ignore[arg-type]
 
     @property
     def normals(self) -> Array:

@@ -16,7 +16,7 @@ def far_field(
     border: Border, mirrors: Sequence[Mirror], trace: Trace, omega: float, directions: Array
 ) -> dict[str, Complex]:
     """For each kind of wave in an isotropic host, F in u → F exp(−ikr) / r^((dim − 1)/2). Collective."""
-    solid, found = border.solid, {}
+    solid, found = border.solid, dict[str, Complex]()
     for kind, speed in zip(WAVES, (solid.fastest, solid.slowest), strict=True):
         k, sums = omega / speed, np.zeros(directions.shape, dtype=complex)
         for chosen in product((False, True), repeat=len(mirrors)):
@@ -25,7 +25,7 @@ def far_field(
                 signs[axis], shift[axis], parity = -1, 2 * at, parity * own
             phases = parity * np.exp(1j * k * directions @ shift)[:, None]
             sums += phases * signs * border.amplitudes(trace, k * signs * directions)
-        along = directions * (sums * directions).sum(axis=1, keepdims=True)
+        along: Complex = np.einsum("ni,nj,nj->ni", directions, directions, sums)
         # That of the Green function.
         factor = 1 / (4 * np.pi) if solid.dim == 3 else np.exp(-0.25j * np.pi) / np.sqrt(8 * np.pi * k)
         found[kind] = factor / (solid.density * speed**2) * (along if kind == "pressure" else sums - along)

@@ -1,4 +1,4 @@
-"""The complex stretch of a layer, chosen for the least echo from a bar that has the layer's elements.
+"""The complex stretch of a layer, chosen for a small echo from a bar that has the layer's elements.
 
 At the share ξ of the thickness, the depth grows by `strength` (exp(mξ) − 1 − mξ) / (exp(m) − 1 − m).
 """
@@ -17,7 +17,7 @@ from ..._support import Array, Complex
 _CHOICES = np.array(
     list(product(np.geomspace(2, 12, 10), (0, 0.25, 0.5, 1, 1.5), (1, 2, 3, 4, 6, 8, 10, 13)))
 )
-_MOST_CELLS = 200
+_MOST_CELLS, _LOCKED = 200, 30
 
 
 class Stretch(NamedTuple):
@@ -25,6 +25,11 @@ class Stretch(NamedTuple):
 
     strength: complex
     m: float
+
+    def detuned(self) -> "Stretch":
+        """One that damps as much, with another profile and another phase, and so with other errors."""
+        turn = 0.5 * self.strength.imag * (1 if self.strength.real > -0.6 * self.strength.imag else -1)
+        return Stretch(self.strength + turn, self.m + 2 if self.m < 3 else self.m - 2)
 
     def at(self, depth: Array) -> tuple[Complex, Complex]:
         """What is added to the depth, and its slope. The latter stays as it is beyond the thickness."""
@@ -38,7 +43,11 @@ def best_stretch(cells: int, order: int, least: float, greatest: float, fading: 
     """For waves whose wavenumbers across the layer lie in a range, and for those that fade up to so fast."""
     strengths, rates = (_CHOICES[:, 1] - 1j) * _CHOICES[:, 0] / least, _CHOICES[:, 2]
     every = Stretch(strengths[:, None], rates[:, None])  # type: ignore[arg-type]
-    best = echoes(every, cells, order, wavenumbers(least, greatest, fading)).max(axis=1).argmin()
+    worst = echoes(every, cells, order, wavenumbers(least, greatest, fading)).max(axis=1)
+    # Cells that do not follow the direction of the stretch lock under a strong one. So the mildest is taken
+    # that is nearly the best, or better than such cells would allow.
+    good = np.flatnonzero(worst <= max(1.5 * worst.min(), _LOCKED / (cells * order) ** 4))
+    best = good[(np.abs(strengths) * rates)[good].argmin()]
     return Stretch(complex(strengths[best]), float(rates[best]))
 
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..._support import Array, Complex
 from ..materials.parameters import Moduli
@@ -18,7 +19,7 @@ class PlaneWave(NamedTuple):
 
     omega: float
     k: Array
-    u: Complex
+    u: NDArray
 
     def at(self, x: Array) -> Complex:
         """u at points, with the components along a last axis."""
@@ -55,7 +56,7 @@ class Elastic:
         d = axes @ wanted @ axes
         return direction / speed, d / np.linalg.norm(d)
 
-    def stress(self, k: Array, u: Complex) -> Complex:
+    def stress(self, k: Array, u: NDArray) -> Complex:
         """That of a wave at the origin."""
         return -1j * np.einsum("ijkl,...k,...l->...ij", self.C, u, k)
 
@@ -86,7 +87,7 @@ class Elastic:
             flows = axes @ np.einsum("ijkl,j,l->ik", self.C, normal, k) @ axes.T
             powers, mixtures = np.linalg.eigh(flows + flows.T)
             kind = "pressure" if gaps.argmin() == self.dim - 1 else "shear"
-            found += [(kind, PlaneWave(omega, k, d + 0j)) for d in (mixtures.T @ axes)[powers > 0]]
+            found += [(kind, PlaneWave(omega, k, d)) for d in (mixtures.T @ axes)[powers > 0]]
         return found
 
     def runs_backward(self, axis: int) -> bool:
@@ -111,7 +112,7 @@ class Elastic:
         ends = legendre.legvander(np.array([-1.0, 1.0]), count - 1)
         free = null_space(np.vstack([np.kron(end, each) for end, each in zip(ends, held, strict=True)]), 1e-9)
 
-        def integral(first: Array, second: Array, moduli: Array) -> Array:
+        def integral(first: NDArray, second: NDArray, moduli: Array) -> Array:
             return free.T @ np.kron(first.T * weights @ second, moduli) @ free
 
         square, plain, mixed, mass = (

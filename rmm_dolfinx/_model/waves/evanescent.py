@@ -43,7 +43,7 @@ class Evanescent:
             rest = null_space(np.hstack([local, idle]).T)
         kept = block_diag(np.eye(dim), rest)
         gone, spins = (np.vstack([np.zeros((dim, each.shape[1])), each]) for each in (local, idle))
-        # A spin of P that only its curl resists has the false root k = 0, which goes if its unknown is k times it.
+        # A spin of P that only its curl resists has the false root k = 0. So its unknown is k times it.
         self._roots = [
             (
                 np.hstack([root @ kept, root @ gone, slope @ spins]),

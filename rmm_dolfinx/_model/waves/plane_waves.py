@@ -101,7 +101,7 @@ class PlaneWaves:
         return self._stored(k), self._kinetic(k)
 
     def roots(self, k: Array) -> list[Array]:
-        """For the stored and the kinetic energy, and for each wave vector, R in ½ |R x|². It is linear in k."""
+        """For both energies and each wave vector, R in ½ |R x|². It is linear in k."""
         return [_square_root(each.values()) for each in self.matrices(k)]
 
     def _fields(self, k: Array) -> tuple[Array, Array, Array]:

@@ -37,7 +37,7 @@ def plain(text: str) -> str:
 
 @contextmanager
 def blank_page(size: tuple[float, float], dpi: int, *, laid_out: bool = False) -> Iterator["Figure"]:
-    """A figure of this size in inches, to be drawn within the block. It leaves pyplot and its settings alone."""
+    """A figure of this size in inches, to draw within the block. It leaves pyplot and its settings alone."""
     from matplotlib import style
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure

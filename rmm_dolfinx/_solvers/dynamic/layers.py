@@ -1,4 +1,4 @@
-"""Which stretch a layer has in each case. It is the same over about an octave, so that a sweep can share it."""
+"""The stretch of a layer in each case. It holds over an octave, so that a sweep can share its matrices."""
 
 from typing import NamedTuple
 
@@ -13,9 +13,10 @@ from ..._support import Array
 from .cases import Cases
 
 # The cosine of the flattest angle at which a pressure wave is expected, at a flat side and at a round one.
-_FLATTEST = {True: 0.5, False: 0.8}
+_FLATTEST = {True: 0.7, False: 0.9}
 # No stretch is made for a wave that is nearer to grazing than this cosine.
 _GRAZING = 0.01
+_SAMPLES = 20
 
 
 class Band(NamedTuple):
@@ -66,8 +67,13 @@ class Tuning:
             found.append(best_stretch(side.cells, self._order, *(float(f"{each:.4g}") for each in k)))
         return found
 
-    def echo(self, number: int) -> float:
-        """The share of a wave's amplitude that the layer's elements are expected to send back, at worst."""
+    def hardest(self) -> list[int]:
+        """The cases with the longest and the shortest wave, and of some others that with the worst echo."""
+        rising = np.argsort(self.ranges[:, 1], kind="stable")
+        some = rising[np.unique(np.linspace(0, len(rising) - 1, _SAMPLES).round().astype(int))].tolist()
+        return sorted({int(self.ranges[:, 0].argmin()), some[-1], max(some, key=self._echo)})
+
+    def _echo(self, number: int) -> float:
         found = []
         for side, stretch in zip(self._layer.sides, self.stretches(self.band(number)), strict=True):
             k: Array = np.append(self.ranges[number], 2 / self._layer.reach) * side.thickness

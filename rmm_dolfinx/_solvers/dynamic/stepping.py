@@ -122,7 +122,7 @@ class Stepper:
         sizes = total(self._comm, [x[self._live] ** 2 @ self._diagonal for x in vectors])
         if self._is_careful or _NOISE * sizes.max() <= _BLURRED * energy:
             return False
-        self._products["stiffness"], self._is_careful = self._forces, True
+        self._products["stiffness"], self._is_careful = partial(self._forces), True
         return True
 
     def _forces(self, rows: NDArray) -> NDArray:

@@ -255,7 +255,7 @@ class Sweep:
         return np.where(sizes > 0, sizes, 1.0)
 
     def _coefficients(self, item: tuple[int, Complex]) -> tuple[Complex, float]:
-        """From a projected load: those of the basis, and the relative change of the response over that of ω²."""
+        """Those of the basis for a projected load, and the response's relative change over that of ω²."""
         (number, load), matrices = item, self._basis.matrices
         factors, phases, given = (
             self._factors[number],

@@ -45,7 +45,7 @@ def bloch_angles(system: System, steps: Indices, omega: Array, *, lossy: bool) -
     powers: dict[int, list[tuple[float, PETSc.Mat]]] = {}
     for own, part in system.constraints.by_phase().items():
         powers.setdefault(int(np.dot(own, steps)), []).append((1, part))
-    parts = {(power,): combination(*some) for power, some in powers.items()}
+    parts: dict[tuple[int, ...], PETSc.Mat] = {(power,): combination(*some) for power, some in powers.items()}
     across = [
         {d: _whole(comm, matrix) for (d,), matrix in bloch_terms(term.value, parts).items() if d}
         for term in terms.values()

@@ -15,7 +15,7 @@ from ..._support import Array
 class LatticeReport:
     """How one lattice was solved, and its greatest stress.
 
-    The errors are relative: of the energy in statics, a response and a transient, and of a frequency for modes.
+    The errors are relative: of a frequency for modes, and otherwise of the energy.
 
     Attributes:
         cells: The number of unit cells.

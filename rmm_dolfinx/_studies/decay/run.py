@@ -87,7 +87,7 @@ def frequencies_of(omega: ArrayLike | None, frequency: ArrayLike | None) -> Arra
 
 
 def rows_along(lattice: Array, direction: ArrayLike | None) -> Indices:
-    """How many rows of cells across a direction each lattice vector crosses. By default the first alone does."""
+    """How many rows of cells, normal to a direction, each lattice vector crosses."""
     if direction is None:
         return np.eye(len(lattice), dtype=np.int64)[0]
     shares = lattice @ unit_of(direction, [len(lattice)])

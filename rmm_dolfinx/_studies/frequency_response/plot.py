@@ -52,7 +52,7 @@ def draw_powers(
             handles |= _lay_out(axes, omega, gaps, _label(name, dim))
             if name != "transmission":
                 axes.set_ylim(0, max(1.05, axes.get_ylim()[1]) if name == "reflection" else None)
-        _finish(column, handles)
+        _finish([*column], handles)
 
 
 def draw_maps(
@@ -81,7 +81,7 @@ def draw_maps(
                 extend="min" if (values < limits["vmin"] - 1).any() else "neither",
             )
             axes.set_ylabel("angle of incidence (degrees)")
-        _finish(column, {})
+        _finish([*column], {})
 
 
 def draw_far_field(
@@ -105,7 +105,7 @@ def draw_far_field(
                     label=f"|F| of the {kind} wave",
                 )
             axes.set_title(titles[n] + f", in the {planes[p]} plane" * (len(planes) > 1), fontsize=10)
-            axes.locator_params(axis="y", nbins=3)
+            axes.set_rticks(axes.get_yticks()[1:-1:2])
             axes.tick_params(labelsize=8)
         page.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
 

@@ -62,6 +62,7 @@ class FrequencyResponse(ShapesResult, Plotted, Spectrum):
         power: The mean power at each frequency: "supplied", "dissipated" by losses, and "absorbed" by faces
             and layers.
         solver: The number of "factorisations" and "steps", the greatest true "residual", and the "seconds".
+            With a layer, its "layer_echo" is the estimated share of the amplitude that it sends back.
         lattices: For each lattice, its errors and its greatest stress at each frequency.
     """
 

@@ -71,8 +71,10 @@ def harmonic_response(
     solver, totals, leaks = found
     notices += [*system.sources.notices, *system.excitation.notices]
     notices += about_part(system, np.column_stack([omega, omega]), solver.layer)
-    if solver.layer and solver.tuning:
-        notices += about_layer(system, solver.layer, solver.tuning, solver.cases.omega, leaks)
+    if solver.layer:
+        echoes = solver.echoes()
+        totals.solver["layer_echo"] = max(*echoes.values(), leaks.max())
+        notices += about_layer(system, solver.layer, solver.cases.omega, echoes, leaks)
         notices += about_probes(solver.layer, probes)
     if solver.host:
         notices += about_host(solver.host)

@@ -141,7 +141,7 @@ class Scattering(FrequencyResponse):
         )
 
     def far_field(self, directions: ArrayLike) -> dict[str, Complex]:
-        """The far-field pattern F of the "pressure" and the "shear" wave, each (frequencies, directions, dim).
+        """The far-field pattern F of the "pressure" and the "shear" wave: (frequencies, directions, dim).
 
         Far away, the scattered u is the sum over both of F exp(−ikr) / √r, or in 3D over r, with r measured
         from the origin.

@@ -138,7 +138,9 @@ def _stages(system: LatticeSystem, motion: Motion) -> Iterator[Solved]:
     """Errors refer to the greatest energy that each lattice ever stores, as at one frequency."""
     assembly = system.assembly
     vectors = [*motion.vectors, *(x for x, _, _ in motion.stages)]
-    energies = np.max([energies_of(assembly, Solved(assembly.coefficients(x))) for x in vectors], axis=0)
+    energies = np.array([energies_of(assembly, Solved(assembly.coefficients(x))) for x in vectors]).max(
+        axis=0
+    )
     for x, accelerations, signals in motion.stages:
         x, accelerations = assembly.coefficients(np.array([x, accelerations]))
         yield Solved(x, loads=[system.lattice_loads(signals)], accelerations=accelerations, energies=energies)

@@ -149,7 +149,7 @@ class TransientResponse(ShapesResult, Plotted):
         if len(picked) < len(self.times):
             yield f"These are {len(picked)} of the {len(self.times)} times."
         yield (
-            f"With {self.steps:,} time steps of {self.times[-1] / self.steps:.4g}, their error in the recorded "
-            f"values is at most {100 * self.error:.2g} % of the greatest."
+            f"With {self.steps:,} time steps of {self.times[-1] / self.steps:.4g}, their error in the "
+            f"recorded values is at most {100 * self.error:.2g} % of the greatest."
         )
         yield from about_lattices(self.lattices, "an energy", self.frames, "t")

@@ -83,7 +83,7 @@ def transient_response(
     require_memory(spaces.comm, "The values at the probes", 200.0 * values * spaces.comm.size)
     require_memory(spaces.comm, "The frames", 16.0 * len(plan.frames) * spaces.dofs)
     system = drive.driven(system, np.linspace(0, end, 4001))
-    main, top = frequencies(system, end, _SHARES).tolist()
+    main, top = frequencies(system.on_mesh, end, _SHARES).tolist()
     first = _first_steps(plan, main)
 
     def once(own: System, steps: int) -> History:
@@ -136,14 +136,14 @@ def check_transient(system: System) -> None:
     for number, each in enumerate(system.regions.given):
         if each.loss:
             raise InputError(
-                f"{system.regions.label(number)}: a loss that is the same at all frequencies has no causal form "
-                "in time. Give it loss = 0, and give the transient the Rayleigh damping [0, loss/omega] for "
-                "the omega that matters."
+                f"{system.regions.label(number)}: a loss that is the same at all frequencies has no causal "
+                "form in time. Give it loss = 0, and give the transient rayleigh = [0, loss/omega] for the "
+                "omega that matters."
             )
 
 
 def _first_steps(plan: Plan, omega: float) -> int:
-    """So many that the phase of a wave stays within the tolerance, with the records on steps if they can be."""
+    """Enough to keep the phase of a wave within the tolerance. If they can, they meet the records."""
     turns, shares = omega * plan.times[-1], plan.times / plan.times[-1]
     steps = int(np.clip(turns**1.25 / (400 * plan.tolerance) ** 0.25, _FEWEST_STEPS, plan.max_steps // 2))
     tried = np.arange(steps, min(math.ceil(1.5 * steps), steps + 2000, plan.max_steps // 2 + 1))
@@ -185,8 +185,8 @@ def _converged(
 
 def _about_steps(plan: Plan, found: _Found) -> list[Notice]:
     text = (
-        f"With {found.history.steps:,} time steps the recorded values may still be off by {100 * found.error:.2g} % "
-        f"of their greatest, and not {100 * plan.tolerance:g} %. A sudden load rings every mode of the mesh. Give "
-        "it a rise time or some Rayleigh damping, or raise max_steps."
+        f"With {found.history.steps:,} time steps the recorded values may still be off by "
+        f"{100 * found.error:.2g} % of their greatest, and not {100 * plan.tolerance:g} %. A sudden load "
+        "rings every mode of the mesh. Give it a rise time or some Rayleigh damping, or raise max_steps."
     )
     return [Notice("step-too-long", text)] * (found.error > plan.tolerance)

@@ -1,4 +1,4 @@
-"""What the signals of a transient tell before any step: whether they can be followed, and how fast they are."""
+"""What the signals of a transient tell before any step: whether they jump, and how fast they are."""
 
 import numpy as np
 
@@ -42,6 +42,6 @@ def _refuse_jump(system: System, number: int, times: Array, values: Array) -> No
         change = np.ptp(values)
     if change > _JUMP * greatest:
         raise InputError(
-            f"A prescribed displacement jumps at t = {time:.6g}, which takes an infinite energy. The body starts "
-            'from rest, so let it rise from zero, as with the factor "min(t/0.1, 1)" or a burst.'
+            f"A prescribed displacement jumps at t = {time:.6g}, which takes an infinite energy. The body "
+            'starts from rest, so let it rise from zero, as with the factor "min(t/0.1, 1)" or a burst.'
         )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._model.conditions.statement import Conditions
-from ..._support import Array, Notice, Vector
+from .._model.conditions.statement import Conditions
+from .._support import Array, Notice, Vector
 
 
 class Sources(NamedTuple):
