@@ -43,8 +43,8 @@ def about_layer(
     if echoes[worst := max(echoes, key=echoes.__getitem__)] > ECHO:
         yield Notice(
             "layer-reflects",
-            f"The layer is too coarse: with {min(each.cells for each in layer.sides)} cells across, it sends "
-            f"back about {100 * echoes[worst]:.2g} % of the amplitude at {in_words(omega[worst])}, and not "
+            f"The layer is too coarse: with {min(each.cells for each in layer.sides)} cells across, it may "
+            f"send back {100 * echoes[worst]:.2g} % of the amplitude at {in_words(omega[worst])}, and not "
             f"{100 * ECHO:g} % or less. Give it more cells across, in rows that follow its shape, or use "
             "elements of a higher order.",
         )
@@ -68,10 +68,12 @@ def about_probes(layer: Layer, probes: Mapping[str, Sites]) -> Iterator[Notice]:
             )
 
 
-def about_host(host: Host) -> Iterator[Notice]:
-    """Absorbing faces are exact for a plane wave that meets them head-on."""
+def about_host(host: Host, omega: float) -> Iterator[Notice]:
+    """Absorbing faces are exact up to this omega in a narrow strip, along which the wave runs."""
     normal = np.zeros(host.solid.dim) if host.normal is None else host.normal
-    if host.has_faces and np.abs(host.given.directions(len(normal)) @ normal).min() < 1 - 1e-9:
+    is_slanted = np.abs(host.given.directions(len(normal)) @ normal).min() < 1 - 1e-9
+    is_wide = omega / host.solid.slowest * host.face_width > np.pi * (1 + host.has_orders)
+    if host.face_width and (is_slanted or is_wide):
         yield Notice(
             "faces-reflect",
             "Absorbing faces send back part of any wave that does not meet them head-on, which may spoil the "

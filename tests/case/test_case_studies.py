@@ -260,3 +260,98 @@ def test_results_write_themselves(shared_path):
     assert shared_path / "mode-4.pvtu" in modes.write(shared_path, pictures=False)
     assert shared_path / "fields.pvtu" in modes[3].write(shared_path, pictures=False)
     assert json.loads((shared_path / "summary.json").read_text())["wave"]["omega"] == modes.omega[3]
+
+
+STRIP = f"""
+[mesh]
+shape = "rectangle"
+size = [3, 0.1]
+cells = [60, 2]
+{SOLID}
+[[pml]]
+where = "x < 1.5"
+[[periodic]]
+between = ["bottom", "top"]
+[incident]
+wave = "Shear"
+angle = {{ from = -10, to = 20, count = 4 }}
+amplitude = "2i"
+[[probe]]
+name = "end"
+points = [[3, 0]]
+[response]
+omega = 2
+{QUIET}"""
+
+
+def test_a_map_over_angles(run):
+    summary, out, _ = run(STRIP)
+    found = summary["response"]
+    assert found["angles"] == [-10, 0, 10, 20] and "reflection" in out
+    assert np.abs(np.subtract(found["reflection"], 1)).max() < 1e-3 and np.shape(found["transmission"]) == (
+        4,
+        1,
+    )
+    head_on = [found["probes"]["end"][f"scattered_{part}"][1][0][0][1] for part in ("real", "imag")]
+    assert complex(*head_on) == pytest.approx(2j * np.exp(-6j / 0.6**0.5), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "signal",
+    [
+        '"min(t, 1)"',
+        "[[0, 0], [1, 1]]",
+        "time,force\n0,0\n0.5, 0.5\n1,1\n\n",
+        '"Zeit";"Kraft"\r\n0;0\r\n0,5;5E-1\r\n1,0;1;\r\n',
+        "# a ramp\n0\t0\n0,5\t0,5\n 1.   1 # the end",
+    ],
+)
+def test_a_transient_with_a_signal(signal, run, shared_path):
+    if "\n" in signal:
+        signal = f'{{ file = "{save(shared_path / "ramp.csv", signal).name}" }}'
+    case = changed(
+        ("value = 1", f"value = 2\nsignal = {signal}"),
+        "[transient]\ntimes = { to = 4, count = 5 }",
+        QUIET,
+        case=BAR,
+    )
+    summary, out, _ = run(case)
+    # Each absorbing end takes half of the force, and the wave needs 3 / √2.2 to arrive.
+    late = np.clip(np.arange(5) - 3 / 2.2**0.5, 0, None)
+    exact = np.where(late < 1, late**2 / 2, late - 0.5) / 2.2**0.5
+    assert_close(np.array(summary["transient"]["probes"]["=far $end"]["u"])[:, 0, 0], exact, 1e-3)
+    assert_close(table(shared_path / "out/transient.csv")["probe1_point1_u1"], exact, 1e-3)
+    assert "time steps" in out and "transient-5.pvtu" in summary["files"]
+
+
+@pytest.mark.parametrize(
+    ("edits", "message"),
+    [
+        ([("value = 1", 'value = "t"')], "pressure 1: it depends on the time t, which a static solve"),
+        ([("value = 1", 'value = "t"'), "[modes]"], "which a study of modes cannot take"),
+        (
+            [("value = 1", 'value = "t"'), "[response]\nomega = 1\n[transient]\ntimes = 1"],
+            "a response cannot",
+        ),
+        (["[modes]\n[transient]\ntimes = 1", ("density = 1", "density = 1\nloss = 0.1")], "no causal form"),
+        (
+            [("value = 1", 'value = 1\nsignal = { file = "bad.csv" }')],
+            "bad.csv: line 3 is not a time and a value",
+        ),
+        ([("value = 1", 'value = 1\nsignal = { file = "wide.csv" }')], "line 1 must have a time and a value"),
+    ],
+)
+def test_time_in_the_wrong_place_is_refused_before_any_solve(edits, message, run, shared_path):
+    save(shared_path / "bad.csv", "0,0\n1,1\n2,n/a\n")
+    save(shared_path / "wide.csv", "0,0,0\n1,1,1\n")
+    summary, out, err = run(changed(*edits, case=BAR))
+    assert summary is None and message in err and "assembly" not in out
+
+
+def test_the_decay_of_a_material_and_of_a_cell(run):
+    material = run(INERT + "[decay]\ndirection = [1, 1]\nfrequency = [0.1, 1]\n" + QUIET)[0]["decay"]
+    assert material["direction"] == pytest.approx([0.5**0.5] * 2) and material["rate"][0] == 0
+    summary, out, _ = run(HOLED + "[bands]\nsteps = 2\ncount = 4\n[decay]\n" + QUIET)
+    (low, high), found = summary["bands"]["gaps"][0], summary["decay"]
+    rates = np.array(found["rate"])[(low < np.array(found["omega"])) & (np.array(found["omega"]) < high)]
+    assert len(rates) > 2 and rates.all() and "cells give 40 dB" in out

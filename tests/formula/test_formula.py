@@ -9,7 +9,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from rmm_dolfinx import InputError
-from rmm_dolfinx._formula import Formula
+from rmm_dolfinx._formula import Formula, parts_at, separated
 from rmm_dolfinx._formula.vocabulary import FUNCTIONS, MAX_LENGTH, MAX_NESTING
 
 pytestmark = pytest.mark.serial
@@ -205,3 +205,32 @@ def test_any_text_is_a_formula_or_an_input_error(text):
 def test_a_finite_value_is_exactly_one_of_less_equal_and_greater(tree, number):
     answers = [Formula(f"{tree[0]} {symbol} {number!r}").holds(POINT, 1)[0] for symbol in ("<", "==", ">")]
     assert sum(answers) == (not np.isnan(tree[2]))
+
+
+@pytest.mark.parametrize(
+    ("text", "count"),
+    [
+        ("x*sin(t) + y*sin(t) - 3", 2),
+        ("-(1 + x)*(t - 2*y)/(3*t^2*z)", 2),
+        ("(x < 1 and t > 0.2)*burst(t, 2, 3)", 1),
+        ("exp((2 - 3j)*x + 1)*omega", 2),
+        ("exp(i*omega*x)", None),
+        ("1/(x + t)", None),
+    ],
+)
+def test_a_formula_that_varies_is_the_sum_of_its_products(text, count):
+    formula = Formula(text, may_vary=True)
+    whole, products = formula(POINT, 0.7)[0], separated(formula)
+    assert whole and (products and len(products)) == count
+    if products:
+        terms = [
+            formula.with_steps(g)(0 * POINT, 0.7) * formula.with_steps(f)(POINT) for g, f in products.items()
+        ]
+        assert np.sum(terms) == pytest.approx(whole, rel=1e-13)
+    real, imaginary = parts_at(formula, 0.7)
+    assert not real.varies and real(POINT)[0] + 1j * imaginary(POINT)[0] == pytest.approx(whole, rel=1e-13)
+
+
+def test_bursts_within_bursts_cannot_fill_the_memory():
+    with pytest.raises(InputError, match="too many bursts"):
+        Formula("burst(" * 30 + "t" + ", 1, 2)" * 30, may_vary=True)

@@ -41,6 +41,24 @@ def test_the_barrier_stops_a_wave_inside_its_gap(tmp_path):
     assert_drawn((tmp_path / "out/barrier/response_shapes.png").exists())
 
 
+def test_the_slab_passes_one_burst_and_stops_the_other(tmp_path):
+    result = run_python(ROOT / "demos/pulse.py", cwd=tmp_path)
+    assert result.returncode == 0, result.stderr
+    below, inside = map(float, re.findall(r"(\S+) dB", result.stdout))
+    assert abs(below) < 3 and inside < -30
+    assert_drawn((tmp_path / "out/pulse/transient.gif").exists())
+
+
+def test_a_block_in_its_gap_scatters_as_its_real_cells_do(tmp_path):
+    result = run_python(ROOT / "demos/scattering.py", ranks=2, cwd=tmp_path, timeout=600)
+    assert result.returncode == 0, result.stderr
+    (model, of_model), (real, of_real) = re.findall(r"is (\S+) mm, .* middle (\S+)\.$", result.stdout, re.M)
+    assert (
+        float(model) == pytest.approx(float(real), rel=0.15) and max(float(of_model), float(of_real)) < 0.02
+    )
+    assert (tmp_path / "out/scattering/side_by_side.png").exists()
+
+
 def test_a_demo_on_two_ranks_prints_and_warns_once(tmp_path):
     no_renderer = "from rmm_dolfinx._output.pictures import render; render.__file__ = 'absent.py'"
     start = f"import runpy; runpy.run_path({str(ROOT / 'demos/interface.py')!r})"

@@ -100,6 +100,21 @@ def test_a_comparison_gives_its_communicators_back():
     assert_gives_communicators_back(study, 2)
 
 
+@pytest.mark.long
+@needs_a_small_pool
+def test_open_domains_time_and_decay_give_their_communicators_back():
+    solid = rmm.Solid.isotropic(E=1, nu=0.3, density=1)
+    ends = [rmm.PML(rmm.where("x < 0.5")), rmm.Periodic("bottom", "top"), rmm.Incident(angle=[0, 30])]
+
+    def study():
+        with warnings.catch_warnings(action="ignore"):
+            rmm.Problem(strip(), solid, ends).response(omega=[1, 3]).u((0.7, 0.5))
+            rmm.Problem(strip(), solid, [rmm.Pressure("left", "sin(t - x*y)")]).transient([1, 2])
+            rmm.UnitCell(strip(), solid).decay(omega=[1, 2])
+
+    assert_gives_communicators_back(study, 2)
+
+
 def test_an_iterative_solve_leaves_no_solver_behind():
     cantilever(strip()).solve(solver="iterative")
     gc.collect()

@@ -168,6 +168,9 @@ def test_a_fit_is_the_same_in_any_units(purpose, monkeypatch):
         assert_close(small.material.inertia(2).J_micro, 1e-8 * unit.material.inertia(2).J_micro, 1e-3)
         gap, own = holed().bands(steps=2, count=4).gaps[0], rmm.dispersion(unit.material).gaps
         assert np.abs(own / gap - 1).max(axis=1).min() < 0.05
+        omega = unit.decay["omega"][1:-1]
+        assert_close(unit.decay["resolved"][1:-1], holed().decay((1, 0), omega=omega).rate, 1e-6)
+        assert_close(unit.decay["model"][1:-1], rmm.decay(unit.material, omega=omega).rate, 1e-9)
 
 
 @pytest.mark.long

@@ -156,7 +156,7 @@ def test_the_optical_theorem_in_3d_with_planes_of_symmetry():
     cube = within("abs(x - 2) < 0.5 and y < 0.5 and z < 0.5", solid(*FAST))
     response = rmm.Problem(domain, cube, conditions).response(omega=2)
     extinction = -2 * np.pi * response.far_field((1, 0, 0))["shear"][0, 0, 1].imag
-    assert extinction == pytest.approx(4 * response.cross_section[0], rel=5e-3)
+    assert extinction == pytest.approx(response.cross_section[0], rel=5e-3)
 
 
 def test_a_round_hole_has_the_far_field_of_its_series():
@@ -172,6 +172,7 @@ def test_a_round_hole_has_the_far_field_of_its_series():
     assert_close(found["shear"][0], exact[1, :, None] * across, 1e-3)
 
 
+@quiet
 def test_the_fields_and_the_probes_agree():
     points = [(0.8, 0.3), (0.1, 0.1), (0.52, 0.2), (0.5, 0.25)]
     response = in_a_box(inert(), rmm.Incident(angle=[10, 70])).response(omega=[1, 2], probes={"p": points})
@@ -285,3 +286,19 @@ def test_other_studies_refuse_the_wave():
     for study in (problem.solve, lambda: problem.transient([1])):
         with pytest.raises(rmm.InputError, match="incident 1: it is a harmonic wave.*for a response"):
             study()
+
+
+@quiet
+def test_a_comparison_has_the_error_of_the_transmission():
+    layers = within("x < 0.25", solid(*FAST), solid(1, 0.6, 1))
+    cell, wave = rmm.UnitCell(rmm.rectangle((0.5, 0.2), (8, 2)), layers), rmm.Incident(angle=20)
+    found = strip(inert(), wave).compare("response", cell=cell, omega=[1, 3])
+    exact = [
+        slab_powers(each, 20, "pressure", [(*FAST, 0.25), (1, 0.6, 1, 0.25)] * 2)[1].sum() for each in (1, 3)
+    ]
+    assert found.resolved.transmission == pytest.approx(exact, rel=3e-3)
+    assert found.error["transmission"] == pytest.approx(
+        10 * np.log10(found.model.transmission / exact), abs=0.02
+    )
+    with pytest.raises(rmm.InputError, match="not a list of angles"):
+        strip(inert(), rmm.Incident(angle=[0, 1])).compare("response", cell=cell, omega=1)

@@ -77,6 +77,23 @@ def real_part(element, dim, cells):
     return rmm.Problem(domain, materials, conditions, element=element), inside(dim)
 
 
+def open_and_in_time(cells):
+    domain, materials = (
+        grid("Q2NQ2", (2, 1), (2 * cells, cells)),
+        {rmm.where("x < 1"): SOFT, rmm.where("x > 1"): inert()},
+    )
+    conditions = [rmm.PML(rmm.where("x < 0.7")), rmm.Periodic("bottom", "top"), rmm.Incident(angle=[0, 30])]
+    scattering = rmm.Problem(domain, materials, conditions).response(omega=[1, 2])
+    conditions = [rmm.Displacement("right", ("y*burst(t, 0.3, 1)", 0)), rmm.Absorbing("left")]
+    motion = rmm.Problem(domain, materials, conditions).transient([1, 3], probes={"p": (0.3, 0.4)})
+    scattered = np.abs(scattering.u([(0.9, 0.2), (1.5, 0.5)], scattered=True)).tolist()
+    return {
+        "scattered": scattered,
+        "reflection": scattering.reflection.tolist(),
+        "motion": motion.probes["p"].tolist(),
+    }
+
+
 def waves_and_cells():
     numbers = {}
     for cells in (1, 3):
@@ -84,10 +101,14 @@ def waves_and_cells():
         response, modes = problem.response(omega=np.linspace(0.5, 4, 12)), problem.modes(3)
         numbers[f"waves, {cells}"] = {"u": np.abs(response.u(points)).tolist(), "omega": modes.omega.tolist()}
         numbers[f"waves, {cells}"]["modes"] = modes.u(points).tolist()
+        numbers[f"waves, {cells}"] |= open_and_in_time(cells)
     layers = {rmm.where("x < 0.5"): STIFF, rmm.where("x > 0.5"): SOFT}
     for name, cell in (("two cells", rmm.UnitCell(grid("Q2NQ2", (1, 1), (2, 1)), layers)), ("hole", holed())):
         bands = cell.bands(steps=2, count=4)
         numbers[f"{name}, moduli"] = {"C": cell.homogenise().C_macro.tolist()}
+        numbers[f"{name}, bands that decay"] = {
+            "k": np.abs(cell.decay(omega=[1, 4]).wavenumbers[:, 0]).tolist()
+        }
         numbers[f"{name}, bands"] = {"omega": [*bands.omega.ravel(), *bands.gaps.ravel()]}
     with patch.object(waves, "_STARTS", 8), patch.dict(specimens._WORTH, {2: 6000}):
         for fit in (

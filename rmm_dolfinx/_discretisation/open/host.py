@@ -49,10 +49,12 @@ class Host:
         periods: The translations between periodic faces, as rows.
         normal: In a strip, the direction from the end at which the wave arrives. Otherwise None.
         area: The cross-section of a strip.
+        face_width: The extent of the absorbing faces, in a strip across it. It is 0 if there are none.
         before: The border beyond which the unknown is the scattered field.
         behind: In a strip with two open ends, that beyond which the transmitted waves leave.
         has_orders: Whether it is a strip that is periodic all round, so that what leaves are plane waves.
-        mirrors: The planes of symmetry that complete the scatterer. None if it has no far field.
+        mirrors: The planes of symmetry that complete the scatterer. None unless those leave it in
+            a host that is open all round.
         sideways: The keys of the supports that reach into the scattered field, and so have no reaction.
     """
 
@@ -70,8 +72,7 @@ class Host:
         self._faces = Patch.of_facets(
             spaces, self._every, absorbing_facets(spaces, system.conditions, system.regions)
         )
-        self.has_faces = anywhere(self._comm, len(self._faces.facets))
-        if not layer and not self.has_faces:
+        if not layer and not anywhere(self._comm, len(self._faces.facets)):
             raise InputError(
                 "nothing absorbs the waves. Surround the body with a layer (pml), or with absorbing faces."
             )
@@ -95,6 +96,9 @@ class Host:
                 "the wave, may do so. Make the faces periodic, or surround the body on all sides."
             )
         self.normal, self.area = self._strip(ends)
+        x = self._x[self._faces.nodes.ravel()]
+        x = x if self.normal is None else x - np.outer(x @ self.normal, self.normal)
+        self.face_width = float(np.diff(extent(self._comm, x), axis=0).max(initial=0))
         self.before, self.behind = self._borders((obstacles | self._loaded()) & ~outer, outer)
         beyond = self._sides.only(
             self.before.cells[self._sides.cells] & ~self.before.on_it[self._sides.nodes].all(axis=1)
@@ -244,7 +248,7 @@ class Host:
         return bool((np.abs(self.periods @ normal) < _FITS * np.linalg.norm(self.periods, axis=1)).all())
 
     def _mirrors(self, sides: Patch) -> list[Mirror] | None:
-        if self.normal is not None or len(self.periods) or not self.solid.is_isotropic:
+        if self.normal is not None or len(self.periods):
             return None
         found = sorted(set[Mirror]().union(*self._comm.allgather(set(self._planes(sides)))))
         found = list(

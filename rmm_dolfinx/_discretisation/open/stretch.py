@@ -27,9 +27,8 @@ class Stretch(NamedTuple):
     m: float
 
     def detuned(self) -> "Stretch":
-        """One that damps as much, with another profile and another phase, and so with other errors."""
-        turn = 0.5 * self.strength.imag * (1 if self.strength.real > -0.6 * self.strength.imag else -1)
-        return Stretch(self.strength + turn, self.m + 2 if self.m < 3 else self.m - 2)
+        """One that damps no less, with another profile and another phase, and so with other errors."""
+        return Stretch(self.strength + 0.4j * self.strength.imag, self.m + 2 if self.m < 3 else self.m - 2)
 
     def at(self, depth: Array) -> tuple[Complex, Complex]:
         """What is added to the depth, and its slope. The latter stays as it is beyond the thickness."""

@@ -11,14 +11,14 @@ from ..._support import Array
 from .figures import blank_page
 from .panels import View, arrange, draw_panel, page_layout
 from .rendering import coloured, drawing
-from .shapes import Shape
+from .shapes import Shape, magnification
 from .surface import Surface, surface
 
 _PIECES, _DPI, _MOST_FRAMES, _MILLISECONDS = 12_000, 110, 120, 100
 # The most cells of lattices in all frames together.
 _MOST_CELLS = 4_000_000
-# The motion is magnified up to this share of the body's least extent, or until it has this usual gradient.
-_AMPLITUDE, _GRADIENT = 0.1, 0.2
+# The motion is magnified up to this share of the body's least extent.
+_AMPLITUDE = 0.1
 
 
 def draw_animation(shapes: Sequence[Shape], window: ArrayLike | None, path: Path) -> list[str]:
@@ -46,8 +46,8 @@ def _compose(path: Path, titles: list[str], surfaces: list[Surface]) -> None:
 
     points, values = surfaces[0].points, np.array([each.values for each in surfaces])
     sizes = np.linalg.norm(values[..., :-1], axis=2)
-    greatest, gradient = sizes.max() or 1.0, np.quantile(values[..., -1].max(axis=0), 0.9) or 1.0
-    factor = min(_AMPLITUDE * np.ptp(points, axis=0).min() / greatest, _GRADIENT / gradient)
+    greatest = sizes.max() or 1.0
+    factor = magnification(sizes, values[..., -1].max(axis=0), _AMPLITUDE * np.ptp(points, axis=0).min())
     view = View((points + factor * values[..., :-1]).reshape(-1, points.shape[1]), int(1.5 * _DPI))
     images, frames = coloured(surfaces[0], view, sizes.T / greatest), []
     with blank_page(page_layout(view, 1, None)[1], _DPI) as page:

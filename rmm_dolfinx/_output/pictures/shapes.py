@@ -23,8 +23,9 @@ PER_PAGE = 12
 _PIECES, _DPI = 12_000, 200
 # The most cells of lattices on one page.
 _MOST_CELLS = 1_000_000
-# The greatest displacement is drawn as this share of the body's diagonal.
-_AMPLITUDE = 0.07
+# The greatest displacement is drawn as this share of the body's diagonal, unless short waves would then fold
+# the body over, by passing this gradient.
+_AMPLITUDE, _GRADIENT = 0.07, 0.5
 
 
 def draw_shapes(
@@ -43,7 +44,7 @@ def draw_page(domain: Domain, shapes: Sequence[Shape], path: Path, window: Array
 
     def columns(samples: Samples) -> Array:
         sizes = np.linalg.norm(samples.u, axis=1), np.linalg.norm(np.nan_to_num(samples.P), axis=(1, 2))
-        return np.column_stack([samples.u.real, *sizes])
+        return np.column_stack([samples.u.real, *sizes, np.linalg.norm(samples.grad_u, axis=(1, 2))])
 
     surfaces, titles = [], []
     for title, make in shapes:
@@ -61,16 +62,21 @@ def draw_page(domain: Domain, shapes: Sequence[Shape], path: Path, window: Array
             _compose(path, titles, drawn, size)
 
 
+def magnification(sizes: Array, slopes: Array, longest: float) -> float:
+    """The factor of u in a picture, from |u| and |∇u| at its points."""
+    return float(1 / max(sizes.max() / longest, np.quantile(slopes, 0.97) / _GRADIENT, 1e-300))
+
+
 def _compose(path: Path, titles: list[str], surfaces: list[Surface], size: float) -> None:
     from matplotlib.cm import ScalarMappable
 
     points, shares = [], []
     for number, shown in enumerate(surfaces):
-        u, (of_u, of_P) = shown.values[:, :-2], shown.values[:, -2:].T
+        u, (of_u, of_P, slopes) = shown.values[:, :-3], shown.values[:, -3:].T
         # Where P moves alone, u is rounding, which must not be magnified into a shape.
         if still := of_u.max() <= 1e-8 * size * of_P.max():
             titles[number] += "\n$u = 0$; the colours show $P$" * bool(of_P.any())
-        points.append(shown.points + (0 if still else _AMPLITUDE * size / of_u.max()) * u)
+        points.append(shown.points + (0 if still else magnification(of_u, slopes, _AMPLITUDE * size)) * u)
         shares.append(of_P / (of_P.max() or 1) if still else of_u / of_u.max())
     view = View(np.concatenate(points), _DPI)
     images = coloured(surfaces[0], view, np.column_stack(shares))

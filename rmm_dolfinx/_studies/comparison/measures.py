@@ -293,7 +293,7 @@ def _named(entries: Mapping[str, Any]) -> dict[str, Any]:
         if isinstance(each, dict):
             found |= {f"{key[:-1]} {name!r}": value for name, value in each.items()}
         elif not key.startswith("holds"):
-            found[key.replace("_u", " |u|")] = each
+            found[key.replace("_u", " |u|").replace("_", "-")] = each
     return found
 
 

@@ -107,6 +107,7 @@ def draw_far_field(
             axes.set_title(titles[n] + f", in the {planes[p]} plane" * (len(planes) > 1), fontsize=10)
             axes.set_rticks(axes.get_yticks()[1:-1:2])
             axes.tick_params(labelsize=8)
+            axes.grid(color="0.85", lw=0.5)
         page.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
 
 

@@ -77,7 +77,7 @@ def harmonic_response(
         notices += about_layer(system, solver.layer, solver.cases.omega, echoes, leaks)
         notices += about_probes(solver.layer, probes)
     if solver.host:
-        notices += about_host(solver.host)
+        notices += about_host(solver.host, omega[-1])
     firsts = totals.peak[:: len(omega)]
     notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1]).totals.peak, firsts)
     notices += _about_locking(system, omega, found)

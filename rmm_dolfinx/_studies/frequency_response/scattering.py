@@ -46,6 +46,7 @@ class Scattering(FrequencyResponse):
             "shear" waves, each with all its orders of diffraction. Otherwise it is empty.
         transmission_by_kind: The same.
         cross_section: Unless it is a strip, the "scattered" `power` over the incident power per area.
+            It is that of the whole scatterer, with its images in any planes of symmetry.
     """
 
     def __init__(
@@ -70,7 +71,8 @@ class Scattering(FrequencyResponse):
         self.scattered = {name: self.u(points, scattered=True) for name, points in probes.items()}
 
         traces = [solver.traces[number] for number in range(len(self._waves))]
-        self._traces = [each[0] for each in traces] if self._mirrors is not None else []
+        self._has_far_field = host.mirrors is not None and host.solid.is_isotropic
+        self._traces = [each[0] for each in traces] * self._has_far_field
         flows = np.zeros((2, len(traces)))
         flows[: len(traces[0])] = np.transpose([[trace.power for trace in each] for each in traces])
         # The terms have worked on the dofs, which next to a layer need not be those of the scattered field.
@@ -85,7 +87,8 @@ class Scattering(FrequencyResponse):
         with np.errstate(all="ignore"):
             if host.normal is None:
                 self.power["scattered"] = self._shaped(flows[0])
-                self.cross_section = self._shaped(flows[0] / np.linalg.norm(intensities, axis=1))
+                copies = 2 ** len(host.mirrors or ())
+                self.cross_section = self._shaped(copies * flows[0] / np.linalg.norm(intensities, axis=1))
                 return
             self.power["incident"] = self._shaped(incident := host.area * intensities @ host.normal)
             if host.has_orders:
@@ -150,7 +153,7 @@ class Scattering(FrequencyResponse):
             directions: Vectors, as rows.
         """
         units = vectors("directions", directions, [self._domain.dim])
-        if self._mirrors is None:
+        if not self._has_far_field:
             raise InputError(
                 "A far field needs an isotropic host that is open all round, or up to planes of symmetry. A "
                 "strip has a reflection and a transmission in its place."
@@ -235,7 +238,7 @@ class Scattering(FrequencyResponse):
         if self.reflection_by_kind:
             entries |= {name: getattr(self, name) for name in ("reflection_by_kind", "transmission_by_kind")}
         report.add_figure("scattering.png", self._draw)
-        if self._mirrors is not None:
+        if self._has_far_field:
             self._add_far_field(report)
 
     def _add_far_field(self, report: Report) -> None:

@@ -23,12 +23,10 @@ from ..base.lattices import LatticeReport
 from ..base.result import Outcome
 from .history import History
 from .result import TransientResponse
-from .signals import frequencies
+from .signals import spectrum
 from .stream import Stream
 
 MOST_TIMES, _FEWEST_STEPS = 100_000, 32
-# The shares of a signal's square that choose the first step, and that the mesh must resolve.
-_SHARES = [0.9, 0.995]
 
 
 class Plan(NamedTuple):
@@ -83,7 +81,7 @@ def transient_response(
     require_memory(spaces.comm, "The values at the probes", 200.0 * values * spaces.comm.size)
     require_memory(spaces.comm, "The frames", 16.0 * len(plan.frames) * spaces.dofs)
     system = drive.driven(system, np.linspace(0, end, 4001))
-    main, top = frequencies(system.on_mesh, end, _SHARES).tolist()
+    main, ranges = spectrum(system.on_mesh, end)
     first = _first_steps(plan, main)
 
     def once(own: System, steps: int) -> History:
@@ -100,9 +98,8 @@ def transient_response(
     if system.regions.lattice.any():
         from ..lattices.run import in_time
 
-        pilot = max(first // 2, _FEWEST_STEPS)
         system, found, lattices, _, notices = in_time(
-            system, top, lambda own: once(own, pilot), converged, lambda it: it.history
+            system, ranges.max(), lambda own: once(own, first), converged, lambda it: it.history
         )
     else:
         found, notices = converged(system), []
@@ -111,10 +108,10 @@ def transient_response(
         stream.finish(system, history, found.error)
 
     def peak(other: System) -> Array:
-        return np.array([once(other, min(first, history.steps)).peak])
+        return np.array([once(other, min(2 * first, history.steps)).peak])
 
     notices += [*system.sources.notices, *system.excitation.notices, *_about_steps(plan, found)]
-    notices += about_part(system, np.array([[0, top]]))
+    notices += about_part(system, ranges)
     notices += nodal_locking.in_waves(system, peak, np.array([history.peak]))
     richer = spaces.element.richer
     notices += locking.unasked(
@@ -143,9 +140,9 @@ def check_transient(system: System) -> None:
 
 
 def _first_steps(plan: Plan, omega: float) -> int:
-    """Enough to keep the phase of a wave within the tolerance. If they can, they meet the records."""
+    """About half of those that keep the phase of a wave to the end. If they can, they meet the records."""
     turns, shares = omega * plan.times[-1], plan.times / plan.times[-1]
-    steps = int(np.clip(turns**1.25 / (400 * plan.tolerance) ** 0.25, _FEWEST_STEPS, plan.max_steps // 2))
+    steps = int(np.clip(turns**1.25 / (6000 * plan.tolerance) ** 0.25, _FEWEST_STEPS, plan.max_steps // 2))
     tried = np.arange(steps, min(math.ceil(1.5 * steps), steps + 2000, plan.max_steps // 2 + 1))
     fits = (each for each in tried if np.abs(shares * each - (shares * each).round()).max() < 1e-9)
     return int(next(fits, steps))

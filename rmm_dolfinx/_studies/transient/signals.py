@@ -9,10 +9,12 @@ from ..._support.parallel import shared_errors
 
 # A displacement jumps if it changes by this share of its greatest value in no time.
 _JUMP = 2e-3
+# Shares of the square of a signal.
+_MOST, _NEARLY_ALL = 0.9, 0.998
 
 
-def frequencies(system: System, end: float, shares: list[float]) -> Array:
-    """The values of omega below which these shares of the square of each signal lie. Collective."""
+def spectrum(system: System, end: float) -> tuple[float, Array]:
+    """The omega below which most of the signals lies, and the ranges that hold nearly all. Collective."""
     times, excitation = np.linspace(0, end, SAMPLES + 1), system.excitation
     with shared_errors(system.spaces.comm):
         signals = system.sources.at(times)
@@ -26,9 +28,14 @@ def frequencies(system: System, end: float, shares: list[float]) -> Array:
     # What is cut off at the end has not happened yet, and so fades out.
     signals = signals / np.abs(signals).max(axis=0)
     faded = np.vstack([signals, np.outer(np.linspace(1, 0, SAMPLES), signals[-1])])
-    sums = (np.abs(np.fft.rfft(faded, 4 * SAMPLES, axis=0)) ** 2).cumsum(axis=0)
-    found = [np.quantile((sums < share * sums[-1]).sum(axis=0), 0.9) for share in shares]
-    return 2 * np.pi / (4 * end) * np.maximum(found, 4)
+    squares = np.array([np.abs(np.fft.rfft(each, 4 * SAMPLES)) ** 2 for each in faded.T])
+    squares, step = squares / squares.sum(axis=1, keepdims=True), np.pi / (2 * end)
+    # Of the many terms of a moving load, a few may be rough and yet play no part.
+    main = np.quantile((squares.cumsum(axis=1) < _MOST).sum(axis=1), 0.9)
+    falling = -np.sort(-(means := squares.mean(axis=0)))
+    strong = means >= falling[np.searchsorted(falling.cumsum(), _NEARLY_ALL)]
+    ranges = np.flatnonzero(np.diff(strong, prepend=False, append=False)).reshape(-1, 2)
+    return float(step * max(main, 4)), step * ranges
 
 
 def _refuse_jump(system: System, number: int, times: Array, values: Array) -> None:

@@ -12,7 +12,7 @@ from ..._output.files.folder import Report, amend_summary
 from ..._output.files.staging import check_directory, publish, staged
 from ..._output.files.tables import append_rows, write_table
 from ..._output.files.vtu import write_collection, write_fields
-from ..._support import Array, PathLike, quiet
+from ..._support import Array, PathLike, log, quiet
 from ..._support.errors import writing_to
 from ..._support.parallel import on_root
 from ..base.result import write_results
@@ -122,5 +122,6 @@ class Stream:
         report.add_file(TABLE, lambda path: write_table(path, columns_of(history, slice(0))))
         if self._has_fields:
             self._window = window_for_files(report, self._fields.within(self._given))
+        log.info(f"writing to {self._folder} as the run goes on")
         with quiet():
             write_results(self._folder, [], report)
