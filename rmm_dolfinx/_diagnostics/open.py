@@ -12,7 +12,7 @@ from .._discretisation.system import System
 from .._fields.sampling import Sites
 from .._model.waves.elastic import Elastic
 from .._model.waves.frequencies import in_words
-from .._support import Array, Notice
+from .._support import Array, Complex, Notice
 from .._support.parallel import total
 
 # The share of the amplitude that a layer may send back.
@@ -78,6 +78,20 @@ def about_host(host: Host, omega: float) -> Iterator[Notice]:
             "faces-reflect",
             "Absorbing faces send back part of any wave that does not meet them head-on, which may spoil the "
             "scattered field by several percent. A layer (pml) in their place does not.",
+        )
+
+
+def about_flux(host: Host, powers: Complex, omega: Array, echo: float) -> Iterator[Notice]:
+    """Without a far field, the scattered power is the real part of these."""
+    if (
+        host.normal is None
+        and not host.has_far_field
+        and (lost := echo * np.abs(powers) > 0.03 * powers.real).any()
+    ):
+        yield Notice(
+            "layer-reflects",
+            f"The waves are so long {_span(omega[lost])} that the scattered power is lost in the error of the "
+            "layer. The displacements hold. Give the layer more cells across.",
         )
 
 

@@ -76,6 +76,21 @@ def test_a_sphere_round_a_cavity_under_pressure():
     assert u == pytest.approx(-slopes[1] / (-4 * k**2 * np.exp(-1j * k) - 4 * slopes[0]), rel=1e-3)
 
 
+@pytest.mark.long
+@quiet
+def test_a_jagged_cylinder_is_centred_on_its_planes_of_symmetry():
+    conditions = [
+        rmm.PML(rmm.where("x^2 + y^2 > 1")),
+        rmm.Displacement(["left", "bottom"], uy=0, uz=0),
+        rmm.Periodic("back", "front"),
+        rmm.BodyForce(None, (bell(0.2, 2), 0, 0)),
+    ]
+    problem = rmm.Problem(rmm.box((2, 2, 0.2), (20, 20, 1), cell_type="hexahedron"), HOST, conditions)
+    assert_close(
+        problem.response(omega=2).u((0.6, 0.7, 0))[0, :, :2], radiated(2, np.array([[0.6, 0.7]]), 0.2), 3e-3
+    )
+
+
 def plate(omega, poisson=0.3):
     domain, layer = centred((4, 0.5), (64, 6)), rmm.PML(rmm.where("abs(x) > 1.5"))
     force = rmm.BodyForce(rmm.where("abs(x) < 0.5"), (1, "y"))

@@ -159,6 +159,17 @@ def test_the_optical_theorem_in_3d_with_planes_of_symmetry():
     assert extinction == pytest.approx(response.cross_section[0], rel=5e-3)
 
 
+@quiet
+def test_the_power_of_a_long_wave_is_not_lost_beside_its_near_field():
+    domain, turns = rmm.annulus((1, 1.6, 5), 1500, cell_type="quadrilateral"), np.arange(16) * np.pi / 8
+    found = rmm.Problem(domain, HOST, [rmm.PML("ring2"), rmm.Incident()]).response(omega=2e-3).cross_section
+    exact = 2 * np.pi * (np.abs(cavity_far_field(2e-3, turns)) ** 2).mean(axis=1) @ [1, 0.5]
+    assert found[0] == pytest.approx(exact, rel=5e-3)
+    cubic = rmm.Solid.cubic(lambda_=2, mu=1, mu_star=1.2, density=1)
+    response = rmm.Problem(domain, cubic, [rmm.PML("ring2"), rmm.Incident()]).response(omega=2e-3)
+    assert any("scattered power is lost" in each for each in response.warnings)
+
+
 def test_a_round_hole_has_the_far_field_of_its_series():
     domain = rmm.annulus((1, 1.6, 3.2), 2000, cell_type="quadrilateral")
     response = rmm.Problem(domain, HOST, [rmm.PML("ring2"), rmm.Incident()]).response(omega=1.7)

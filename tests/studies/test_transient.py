@@ -164,6 +164,15 @@ def test_a_lattice_moves_as_its_tiled_mesh():
     assert found[0].lattices[0].peak_von_mises.shape == (9,)
 
 
+def test_a_very_slender_beam_keeps_its_digits():
+    period = 2 * np.pi * 12**0.5 * (2000 / 1.875104) ** 2
+    conditions = [rmm.Displacement("left", (0, 0)), rmm.BodyForce(None, (0, f"min(t/{period}, 1)"))]
+    beam = rmm.Problem(grid("Q2NQ2", (2000, 1), (100, 1)), BAR, conditions)
+    # A ramp of two whole periods leaves the first mode at rest.
+    tip = beam.transient([1.3 * period, 2 * period], probes={"tip": (2000, 1)}).probes["tip"]
+    assert tip[:, 0, 1] == pytest.approx(3 * 2000**4 / 8, rel=1e-3)
+
+
 def pulse():
     return bar(rmm.Displacement("left", ("burst(t, 1, 2)", 0)), rmm.Absorbing("right"), cells=30)
 

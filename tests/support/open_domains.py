@@ -69,7 +69,7 @@ def cavity_far_field(omega, angles):
         even, odd = (n**2 - s**2 / 2) * value - rate, n * (rate - value)
         return np.array([even, -odd]), np.array([odd, -even])
 
-    for n in range(30):
+    for n in range(8 + int(8 * omega)):
         incident = 1j / p * (2 - (n == 0)) * (-1j) ** n * tractions(n, p, special.jv, special.jvp)[0]
         outgoing = [tractions(n, k, special.hankel2, special.h2vp)[i] for i, k in enumerate((p, s))]
         a, b = np.linalg.solve(np.transpose(outgoing), -incident)

@@ -27,11 +27,14 @@ type Added = Callable[[Complex], Complex]
 
 
 class Trace(NamedTuple):
-    """A field on this rank's share of a border: `u` at the nodes of its facets, and the nodal `forces`."""
+    """A field on this rank's share of a border: `u` at the nodes of its facets, and the nodal `forces`.
+
+    The real part of its `power` is the mean that leaves, and the imaginary part is the reactive one.
+    """
 
     u: Complex
     forces: Complex
-    power: float
+    power: complex
 
 
 class Border:
@@ -99,7 +102,7 @@ class Contour:
         """That of a field which is given at the owned nodes, and leaves through the border."""
         nodes = self.border.nodes
         forces = self._forces(u, omega, added)[nodes]
-        power = omega / 2 * self._spaces.comm.allreduce(float(np.vdot(u[nodes], forces).imag))
+        power = -0.5j * omega * self._spaces.comm.allreduce(complex(np.vdot(u[nodes], forces)))
         return Trace(shared(self._spaces, u)[self.border.patch.nodes], forces, power)
 
     def _forces(self, u: Complex, omega: float, added: Added) -> Complex:

@@ -110,6 +110,10 @@ class Host:
         supports = system.constraints.boundary.supports.components
         self.sideways = {each.key for each in supports if anywhere(self._comm, scattered[each.nodes])}
 
+    @property
+    def has_far_field(self) -> bool:
+        return self.mirrors is not None and self.solid.is_isotropic
+
     def waves(self, omega: Array) -> list[PlaneWave]:
         """For each direction, that of each frequency."""
         with about("incident"):

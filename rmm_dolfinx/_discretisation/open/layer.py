@@ -29,6 +29,8 @@ from .stretch import Stretch
 
 # A facet ends the layer if its normal has this much of the direction of the stretch.
 _FACING = 0.3
+# The weight of a condition in a fit.
+_HEAVY = 1e5
 
 
 class Side(NamedTuple):
@@ -178,7 +180,8 @@ class Layer:
             raise InputError(
                 "the layer does not lie outside the rest of the body, as at "
                 f"{place(least(self._comm, middles[inside]))}. It must be all that lies beyond a box along "
-                "the axes, or beyond a circle, a sphere or a cylinder, or at the ends of a strip."
+                "the axes, or beyond a circle, a sphere or a cylinder, or at the ends of a strip. A face that "
+                "runs through a round layer must be a plane through its centre."
             )
         return sides
 
@@ -192,12 +195,16 @@ class Layer:
         ]
         yield flat
         border = Patch.of_facets(spaces, self.cells, facets_of(spaces.mesh, ~self.cells))
+        touches = marked(spaces, border.nodes)[self.boundary.nodes].any(axis=1)
+        faces = self.boundary.only(touches)
+        normals, feet = (
+            np.concatenate(self._comm.allgather(each)) for each in (faces.normals, faces.x[:, 0])
+        )
         for chosen in (each for count in range(dim, 1, -1) for each in combinations(range(dim), count)):
             axes = units[list(chosen)].any(axis=0)
             is_round = np.linalg.norm(border.normals * axes, axis=1) > 0.7
-            x = np.concatenate(self._comm.allgather(spaces.points(np.unique(border.nodes[is_round]))))
-            if len(x) > dim:
-                centre = _centre(x * axes)
+            x = np.concatenate(self._comm.allgather(spaces.points(border.nodes[is_round].ravel())))
+            if len(x) > dim and (centre := _centre(x * axes, normals * axes, feet * axes)) is not None:
                 radius = np.linalg.norm((self._rest - centre) * axes, axis=1).max(initial=0)
                 round_side = Side(axes, 0, centre, self._comm.allreduce(radius, MPI.MAX))
                 yield [round_side, *(each for each in flat if not (each.axes & axes).any())]
@@ -231,10 +238,10 @@ def _is_deepest(depths: Sequence[Array], number: int, size: float) -> Mask:
     return (means[number] >= means.max(axis=0)) & (means[number] > 1e-6 * size)
 
 
-def _centre(x: Array) -> NDArray:
-    """That of the circle or sphere that fits some points best."""
-    arms, size = x - x.mean(axis=0), np.ptp(x, axis=0).max() or 1.0
-    terms = np.column_stack([2 * arms / size, np.ones(len(x))])
-    return (
-        x.mean(axis=0) + size * np.linalg.lstsq(terms, ((arms / size) ** 2).sum(axis=1), rcond=1e-9)[0][:-1]
-    )
+def _centre(x: Array, normals: Array, feet: Array) -> NDArray | None:
+    """That of the circle or sphere that fits some points best. It must lie in the planes through some feet."""
+    middle, size = x.mean(axis=0), np.ptp(x, axis=0).max() or 1.0
+    arms, heights = (x - middle) / size, ((feet - middle) * normals).sum(axis=1) / size
+    terms = np.block([[2 * arms, np.ones((len(x), 1))], [_HEAVY * normals, np.zeros((len(normals), 1))]])
+    centre = np.linalg.lstsq(terms, np.append((arms**2).sum(axis=1), _HEAVY * heights), rcond=1e-12)[0][:-1]
+    return middle + size * centre if np.abs(normals @ centre - heights).max(initial=0) < 1e-3 else None

@@ -11,6 +11,8 @@ from ..._support import Array, Complex
 from .contour import Border, Trace
 from .host import Host, Mirror
 
+_MOST_DIRECTIONS = 30
+
 
 def far_field(
     border: Border, mirrors: Sequence[Mirror], trace: Trace, omega: float, directions: Array
@@ -32,7 +34,34 @@ def far_field(
     return found
 
 
-def leaving_powers(host: Host, border: Border, trace: Trace, wave: PlaneWave, normal: Array) -> Array:
+def scattered_power(host: Host, trace: Trace, omega: float) -> float:
+    """That of the body as it is meshed. Collective.
+
+    Beside the reactive power of long waves, the flux through the border is lost in the layer's error. The far
+    field is not.
+    """
+    solid, count = host.solid, int(omega / host.solid.slowest * 2 * host.before.size) + 8
+    if not host.has_far_field or count > _MOST_DIRECTIONS or trace.power.real > 0.3 * abs(trace.power):
+        return max(trace.power.real, 0.0)
+    z, weights = np.polynomial.legendre.leggauss(count) if solid.dim == 3 else (np.zeros(1), np.ones(1))
+    circle = np.outer(np.sqrt(1 - z**2), np.exp(1j * np.pi * np.arange(2 * count) / count)).ravel()
+    units = np.column_stack([circle.real, circle.imag, z.repeat(2 * count)])[:, : solid.dim]
+    patterns = far_field(host.before, host.mirrors or [], trace, omega, units).values()
+    squares = [weights.repeat(2 * count) @ (np.abs(F) ** 2).sum(axis=1) * np.pi / count for F in patterns]
+    whole = solid.density * omega**2 / 2 * np.dot([solid.fastest, solid.slowest], squares)
+    return float(whole) / 2 ** len(host.mirrors or [])
+
+
+def strip_powers(host: Host, traces: Sequence[Trace], wave: PlaneWave) -> Array:
+    """In a periodic strip: what is reflected and what is transmitted, each by kind. Collective."""
+    assert host.normal is not None
+    found, borders = np.zeros((2, len(WAVES))), filter(None, (host.before, host.behind))
+    for row, border, trace, sign in zip(found, borders, traces, (-1, 1), strict=False):
+        row[:] = _leaving_powers(host, border, trace, wave, sign * host.normal)
+    return found
+
+
+def _leaving_powers(host: Host, border: Border, trace: Trace, wave: PlaneWave, normal: Array) -> Array:
     """That of each kind, in all orders of diffraction together, along a normal of a strip. Collective."""
     solid, found = host.solid, np.zeros(len(WAVES))
     orders = [pair for along in host.orders(wave) for pair in solid.leaving(wave.omega, along, normal)]

@@ -29,6 +29,8 @@ _GAINS = np.array([(1 - _NODES) / 2, [0.5, 0.5]])
 SAMPLES, _BATCH = 2**14, 256
 # Every so many steps the true residual is checked, against this share of the forces.
 _CHECKED, _RESIDUAL = 50, 1e-6
+# What a factorisation may make of rounding, and the most corrections of one solve.
+_GROWTH, _CORRECTIONS = 100, 12
 # The matrix of the stiffness serves while the bound on its rounding is below this share of the energy.
 _NOISE, _BLURRED = 20 * math.ulp(1.0), 1e-3
 
@@ -94,13 +96,9 @@ class Stepper:
             forces = self._reduced(
                 _times(_LEFT @ signals[:, self._numbers[0]], self._loads) - self._applied(on)
             )
-            (free,) = self._resolvents.solve({0: forces})
-            real, imaginary = self._ties.first_parts([free.real, free.imag])
-            unknown = real + 1j * imaginary
-            if number % _CHECKED == _CHECKED - 1 or number == count - 1:
-                self._check(
-                    forces, self._reduced(self._applied({n: f * unknown for n, f in factors.items()}))
-                )
+            unknown = self._solved(
+                forces, factors, checked=number % _CHECKED == _CHECKED - 1 or number == count - 1
+            )
             unknown = unknown if given is None else unknown + given
             stage = partial(self._stage, h, x, v, unknown, signals[1])
             gains = _GAINS @ _RIGHT
@@ -141,11 +139,36 @@ class Stepper:
         whole[self._live] = forces
         return self._ties.reduce(whole, np.zeros(0))[self._ties.unknowns]
 
-    def _check(self, forces: Complex, found: Complex) -> None:
-        weights = 1 / np.maximum(self.on_all_dofs(self._diagonal)[self._ties.unknowns], 1e-300)
-        error, size = total(self._comm, np.abs([forces - found, forces]) ** 2 @ weights)
-        if not error <= (1e-2 if self._is_careful else _RESIDUAL) ** 2 * size:
-            raise SolverError("A time step did not pass the check of its true residual.")
+    def _solved(self, forces: Complex, factors: dict[str, complex], *, checked: bool) -> Complex:
+        """With the energy's own form, it is corrected until it has settled."""
+
+        def inverse(right: Complex) -> Complex:
+            (free,) = self._resolvents.solve({0: right})
+            real, imaginary = self._ties.first_parts([free.real, free.imag])
+            return real + 1j * imaginary
+
+        def residual(x: Complex) -> Complex:
+            return forces - self._reduced(self._applied({name: each * x for name, each in factors.items()}))
+
+        x = inverse(forces)
+        if self._is_careful:
+            for _ in range(_CORRECTIONS):
+                x = x + (change := inverse(residual(x)))
+                error, size = total(self._comm, np.abs([change, x]) ** 2 @ self._diagonal)
+                if error <= _RESIDUAL**2 * size:
+                    return x
+            raise SolverError(
+                "Rounding hides the stiffness of this body. It is too slender for its time step."
+            )
+        if checked:
+            weights = 1 / np.maximum(self.on_all_dofs(self._diagonal)[self._ties.unknowns], 1e-300)
+            rounding = np.abs(factors["stiffness"] * x) ** 2 @ self._diagonal
+            error, size, rounding = total(
+                self._comm, [*np.abs([residual(x), forces]) ** 2 @ weights, rounding]
+            )
+            if not error <= _RESIDUAL**2 * size + (_GROWTH * _NOISE) ** 2 * rounding:
+                raise SolverError("A time step did not pass the check of its true residual.")
+        return x
 
     def _stage(
         self, h: float, x: Vector, v: Vector, unknown: Complex, signals: Array

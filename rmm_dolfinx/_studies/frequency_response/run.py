@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._diagnostics import locking, nodal_locking
-from ..._diagnostics.open import Leaks, about_host, about_layer, about_probes
+from ..._diagnostics.open import Leaks, about_flux, about_host, about_layer, about_probes
 from ..._diagnostics.waves import about_part
 from ..._discretisation.driving.drive import Drive
 from ..._discretisation.operators import check_dynamics
@@ -77,7 +77,9 @@ def harmonic_response(
         notices += about_layer(system, solver.layer, solver.cases.omega, echoes, leaks)
         notices += about_probes(solver.layer, probes)
     if solver.host:
+        powers = np.array([solver.traces[number][0].power for number in range(len(leaks))])
         notices += about_host(solver.host, omega[-1])
+        notices += about_flux(solver.host, powers, solver.cases.omega, totals.solver.get("layer_echo", 0.0))
     firsts = totals.peak[:: len(omega)]
     notices += nodal_locking.in_waves(system, lambda other: _swept(other, omega[:1]).totals.peak, firsts)
     notices += _about_locking(system, omega, found)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._discretisation.open.radiation import far_field, leaving_powers
+from ..._discretisation.open.radiation import far_field, scattered_power, strip_powers
 from ..._discretisation.system import System
 from ..._fields.evaluation import AnyFields
 from ..._fields.incident import IncidentFields, incident_parts
@@ -71,10 +71,12 @@ class Scattering(FrequencyResponse):
         self.scattered = {name: self.u(points, scattered=True) for name, points in probes.items()}
 
         traces = [solver.traces[number] for number in range(len(self._waves))]
-        self._has_far_field = host.mirrors is not None and host.solid.is_isotropic
+        self._has_far_field = host.has_far_field
         self._traces = [each[0] for each in traces] * self._has_far_field
         flows = np.zeros((2, len(traces)))
-        flows[: len(traces[0])] = np.transpose([[trace.power for trace in each] for each in traces])
+        flows[: len(traces[0])] = np.transpose(
+            [[trace.power.real for trace in each] for each in traces]
+        ).clip(0)
         # The terms have worked on the dofs, which next to a layer need not be those of the scattered field.
         self.power["supplied"] += self._shaped(flows.sum(axis=0)) - self.power["absorbed"]
         self.power["absorbed"] = self._shaped(flows.sum(axis=0))
@@ -86,20 +88,14 @@ class Scattering(FrequencyResponse):
         self.reflection_by_kind, self.transmission_by_kind = dict[str, Array](), dict[str, Array]()
         with np.errstate(all="ignore"):
             if host.normal is None:
-                self.power["scattered"] = self._shaped(flows[0])
-                copies = 2 ** len(host.mirrors or ())
-                self.cross_section = self._shaped(copies * flows[0] / np.linalg.norm(intensities, axis=1))
+                pairs = zip(traces, self._waves, strict=True)
+                power = np.array([scattered_power(host, own[0], wave.omega) for own, wave in pairs])
+                self.power["scattered"], copies = self._shaped(power), 2 ** len(host.mirrors or ())
+                self.cross_section = self._shaped(copies * power / np.linalg.norm(intensities, axis=1))
                 return
             self.power["incident"] = self._shaped(incident := host.area * intensities @ host.normal)
             if host.has_orders:
-                kinds = np.zeros((2, len(WAVES), len(traces)))
-                for n, (wave, own) in enumerate(zip(self._waves, traces, strict=True)):
-                    for side, (border, trace) in enumerate(
-                        zip(filter(None, (host.before, host.behind)), own, strict=True)
-                    ):
-                        kinds[side, :, n] = leaving_powers(
-                            host, border, trace, wave, (2 * side - 1) * host.normal
-                        )
+                kinds = np.stack(list(map(partial(strip_powers, host), traces, self._waves)), axis=-1)
                 flows = kinds.sum(axis=1)
                 self.reflection_by_kind, self.transmission_by_kind = (
                     dict(zip(WAVES, map(self._shaped, each / incident), strict=True)) for each in kinds
