@@ -43,9 +43,8 @@ sent = 1e5 / (2 * np.sqrt(1200e6 * 1000) * 2 * np.pi * below)
 behind = np.abs(motion.probes["behind the slab"][:, 0, 0])
 print(f"The band gap reaches from {low / 1e3:.1f} to {high / 1e3:.1f} kHz.")
 for frequency, when in ((below, motion.times < later), (inside, motion.times > later + 2.5e-4)):
-    print(
-        f"  Of the burst at {frequency / 1e3:.1f} kHz, {20 * np.log10(behind[when].max() / sent):.0f} dB arrive."
-    )
+    level = 20 * np.log10(behind[when].max() / sent)
+    print(f"  The burst at {frequency / 1e3:.1f} kHz arrives with {level:+.1f} dB.")
 print(f"  With {motion.steps:,} time steps, their error is at most {100 * motion.error:.2g} %.")
 print(f"  Writing to {folder}. transient.png and transient.gif show both bursts.")
 motion.write(folder)

@@ -40,10 +40,8 @@ for name, core in (("the model", fit.material), ("real cells", rmm.Lattice(cell)
         domain, {rmm.where(block): core, rmm.where(f"not ({block})"): aluminium}, conditions
     )
     results[name] = result = problem.response(frequency=frequency, fields_at_frequency=frequency)
-    middle = np.linalg.norm(result.u((10.02, 10.02)))
-    print(
-        f"  With {name}, the cross-section is {result.cross_section[0]:.2f} mm, and |u| in the middle {middle:.2g}."
-    )
+    section, middle = result.cross_section[0], np.linalg.norm(result.u((10.02, 10.02)))
+    print(f"  With {name}, the cross-section is {section:.2f} mm, and |u| in the middle {middle:.2g}.")
     result.write(folder / name.split()[-1])
 
 ticks = np.linspace(2.52, 17.48, 375)

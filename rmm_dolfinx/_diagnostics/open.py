@@ -90,8 +90,8 @@ def about_flux(host: Host, powers: Complex, omega: Array, echo: float) -> Iterat
     ):
         yield Notice(
             "layer-reflects",
-            f"The waves are so long {_span(omega[lost])} that the scattered power is lost in the error of the "
-            "layer. The displacements hold. Give the layer more cells across.",
+            f"The waves are so long {_span(omega[lost])} that the scattered power is lost in the error of "
+            "the layer. The displacements hold. Give the layer more cells across.",
         )
 
 

@@ -122,6 +122,12 @@ def test_a_table_is_joined_by_straight_lines_and_a_free_body_flies():
 
 
 @quiet
+def test_a_short_blow_has_its_whole_impulse():
+    found = bar(rmm.BodyForce(None, ("0.3 < t < 0.3123", 0)), cells=2).transient(2, probes={"p": "top"})
+    assert found.probes["p"][0, 0, 0] == pytest.approx(0.0123 * (1.7 - 0.00615), rel=1e-5)
+
+
+@quiet
 def test_a_moving_load_gives_a_free_body_its_whole_impulse():
     load = rmm.BodyForce(None, ("exp(-((x - 0.6 - 0.8*t)/0.12)^2)", 0))
     found = bar(load).transient([0.5, 1], probes={"mean": "top"})

@@ -180,8 +180,8 @@ class Layer:
             raise InputError(
                 "the layer does not lie outside the rest of the body, as at "
                 f"{place(least(self._comm, middles[inside]))}. It must be all that lies beyond a box along "
-                "the axes, or beyond a circle, a sphere or a cylinder, or at the ends of a strip. A face that "
-                "runs through a round layer must be a plane through its centre."
+                "the axes, or beyond a circle, a sphere or a cylinder, or at the ends of a strip. A face "
+                "that runs through a round layer must be a plane through its centre."
             )
         return sides
 
@@ -239,7 +239,7 @@ def _is_deepest(depths: Sequence[Array], number: int, size: float) -> Mask:
 
 
 def _centre(x: Array, normals: Array, feet: Array) -> NDArray | None:
-    """That of the circle or sphere that fits some points best. It must lie in the planes through some feet."""
+    """That of the circle or sphere that fits some points best. It must lie in some planes."""
     middle, size = x.mean(axis=0), np.ptp(x, axis=0).max() or 1.0
     arms, heights = (x - middle) / size, ((feet - middle) * normals).sum(axis=1) / size
     terms = np.block([[2 * arms, np.ones((len(x), 1))], [_HEAVY * normals, np.zeros((len(normals), 1))]])

@@ -129,8 +129,9 @@ def draw_decay(
             right.plot(each, omega, color="0.6", label="other waves" * (not number), **look)  # type: ignore[arg-type]
         line = {"ls": "-", "lw": 1.2, "marker": ""} if len(omega) >= 30 else {}
         right.plot(rates[:, 0], omega, color="C3", label="the wave that decays least", **look | line)  # type: ignore[arg-type]
-        # Beside the limit of a flat branch the decay has no bound.
-        most = 1.5 * np.quantile(rates[rates[:, 0] > 0, 0], 0.9) if rates[:, 0].any() else along[-1]
+        least = rates[rates[:, 0] >= 0.5 * rates[:, 0].mean(), 0]
+        # Beside the limit of a flat branch, the decay in a material has no bound.
+        most = (1.2 * least.max() if spacing else 1.5 * np.quantile(least, 0.85)) or along[-1]
         right.set(xlim=(-0.02 * most, most), xlabel="decay rate |Im $k$| (per length)")
         factor = 20 / np.log(10) * (spacing or 1)
         scale = right.secondary_xaxis(

@@ -15,18 +15,14 @@ from numpy.typing import NDArray
 from ..._discretisation.system import System
 from ..._linalg.sparse import diagonal, products
 from ..._support import Array, Complex, SolverError, Vector, phase
-from ..._support.parallel import shared_errors, total
+from ..._support.parallel import total
+from .forcing import GAINS, NODES, stage_signals
 from .ties import Plain
 
-_NODES = 0.5 + np.array([-1, 1]) * math.sqrt(3) / 6
 # An eigenvalue of the Butcher matrix, and its eigenvectors: from the stages to the complex unknown, and back.
 _LAMBDA = 0.25 + 1j * math.sqrt(3) / 12
 _LEFT = 0.5 + np.array([1, -1]) * (math.sqrt(3) - 1j) / 4
 _RIGHT = 1 + 1j * (np.array([2, -2]) - math.sqrt(3))
-# What the accelerations of the stages add to x / h² and to ẋ / h.
-_GAINS = np.array([(1 - _NODES) / 2, [0.5, 0.5]])
-# The signals are sampled at least so often, and those of so many steps at once.
-SAMPLES, _BATCH = 2**14, 256
 # Every so many steps the true residual is checked, against this share of the forces.
 _CHECKED, _RESIDUAL = 50, 1e-6
 # What a factorisation may make of rounding, and the most corrections of one solve.
@@ -64,7 +60,7 @@ class Stepper:
         with phase("assembly", self.seconds):
             self._ties, excitation = Plain(system, {}), system.excitation
             self._resolvents = self._ties.resolvents(True, max(2, self._comm.size))
-        self._live, self._numbers = self._ties.live, [list(each) for each in excitation[:2]]
+        self._live, self._of_loads = self._ties.live, list(excitation.loads)
         self._loads, self._lifts = (
             np.reshape([x[self._live] for x in each.values()], (len(each), len(self._live)))
             for each in excitation[:2]
@@ -86,7 +82,7 @@ class Stepper:
             if self._resolvents.factorise([np.array([factors[name] for name in self._products])]) is not None:
                 raise SolverError("The matrix of a time step is singular.")
         x, v = np.zeros((2, len(self._live)))
-        for number, (signals, prescribed) in enumerate(self._signals(end, count)):
+        for number, (signals, prescribed) in enumerate(stage_signals(self._system, end, count)):
             on = {"stiffness": x + (z + beta) * v, "mass": alpha * v if alpha else None, "absorbing": v}
             given = _times(_LEFT @ prescribed, self._lifts) if prescribed.any() else None
             if given is not None:
@@ -94,14 +90,14 @@ class Stepper:
                     name: factors[name] * given + (0 if each is None else each) for name, each in on.items()
                 }
             forces = self._reduced(
-                _times(_LEFT @ signals[:, self._numbers[0]], self._loads) - self._applied(on)
+                _times(_LEFT @ signals[:, self._of_loads], self._loads) - self._applied(on)
             )
             unknown = self._solved(
                 forces, factors, checked=number % _CHECKED == _CHECKED - 1 or number == count - 1
             )
             unknown = unknown if given is None else unknown + given
             stage = partial(self._stage, h, x, v, unknown, signals[1])
-            gains = _GAINS @ _RIGHT
+            gains = GAINS @ _RIGHT
             x, v = x + h * v + (h**2 * gains[0] * unknown).real, v + (h * gains[1] * unknown).real
             yield Step(x, v, stage)
 
@@ -174,37 +170,8 @@ class Stepper:
         self, h: float, x: Vector, v: Vector, unknown: Complex, signals: Array
     ) -> tuple[Vector, Vector, Array]:
         acceleration, gain, move = ((_RIGHT[1] * (h * _LAMBDA) ** n * unknown).real for n in range(3))
-        x, v = x + h * _NODES[1] * v + move, v + gain
+        x, v = x + h * NODES[1] * v + move, v + gain
         return self.on_all_dofs(x + self._beta * v), self.on_all_dofs(acceleration + self._alpha * v), signals
-
-    def _signals(self, end: float, count: int) -> Iterator[tuple[Array, Array]]:
-        """For the stages of each step: the signals, and the accelerations of those of the supports.
-
-        A load is the straight line that fits it best within the step, so that no kink or spike is lost. A
-        support follows the cubic that has its values and its rates at both ends.
-        """
-        h, parts, (X, weights) = end / count, -(-SAMPLES // (3 * count)), np.polynomial.legendre.leggauss(3)
-        shares = ((np.arange(parts)[:, None] + (X + 1) / 2) / parts).ravel()
-        fit = (
-            np.tile(weights, parts) / parts * (shares - _NODES[::-1, None]) / (_NODES - _NODES[::-1])[:, None]
-        )
-        for first in range(0, count, _BATCH):
-            ends = np.arange(first, min(first + _BATCH, count) + 1)
-            signals = fit @ self._at(h * (ends[:-1, None] + shares))
-            prescribed = np.zeros((len(signals), 2, 0))
-            if lifts := self._numbers[1]:
-                values = self._at(h * (ends[:, None] + np.arange(-2, 3) / 4).clip(0))[..., lifts]
-                values, rates = (
-                    values[:, 2] * (ends > 0)[:, None],
-                    np.array([1, -8, 0, 8, -1]) / (3 * h) @ values * (ends > 0)[:, None],
-                )
-                changes = [(np.diff(values, axis=0) - h * rates[:-1]) / h**2, np.diff(rates, axis=0) / h]
-                prescribed = np.linalg.inv(_GAINS) @ np.stack(changes, axis=1)
-            yield from zip(signals, prescribed, strict=True)
-
-    def _at(self, times: Array) -> Array:
-        with shared_errors(self._comm):
-            return self._system.sources.at(times.ravel()).reshape(*times.shape, -1)
 
 
 def _times(factors: Complex, rows: Array) -> Complex:

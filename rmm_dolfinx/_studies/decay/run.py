@@ -129,7 +129,9 @@ def cell_decay(
     )
     if goal:
         found, accuracy, notices = found.converged(whole=False)
-    bands, unit_cell = found.bloch.omega(found.fractions), found.unit_cell
+    # The bands of resonators bend near the centre of the zone.
+    shares = np.linspace(0, 1, _STEPS + 1) ** 1.5
+    bands, unit_cell = found.bloch.omega(np.outer(shares, rows / 2)), found.unit_cell
     del found
     if omega is None:
         omega = np.linspace(0, bands[:, -1].min(), _COUNTS[1] + 1)[1:]
@@ -137,7 +139,7 @@ def cell_decay(
     spacing = float(np.linalg.norm(step))
     if not goal:
         notices += about_resolution(unit_cell.system, np.array([[0, omega[-1]]]))
-    branches = Branches(np.linspace(0, np.pi / spacing, len(bands)), bands)
+    branches = Branches(np.pi / spacing * shares, bands)
     return Decay(
         unit_cell.system.spaces.comm, omega, step / spacing, k, branches, spacing, unit_cell.system, accuracy
     ), notices

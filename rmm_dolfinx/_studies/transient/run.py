@@ -82,7 +82,7 @@ def transient_response(
     require_memory(spaces.comm, "The frames", 16.0 * len(plan.frames) * spaces.dofs)
     system = drive.driven(system, np.linspace(0, end, 4001))
     main, ranges = spectrum(system.on_mesh, end)
-    first = _first_steps(plan, main)
+    first = _first_steps(plan, main, ranges.max())
 
     def once(own: System, steps: int) -> History:
         history = History(own, plan.times, {}, plan.frames)
@@ -139,10 +139,15 @@ def check_transient(system: System) -> None:
             )
 
 
-def _first_steps(plan: Plan, omega: float) -> int:
-    """About half of those that keep the phase of a wave to the end. If they can, they meet the records."""
-    turns, shares = omega * plan.times[-1], plan.times / plan.times[-1]
-    steps = int(np.clip(turns**1.25 / (6000 * plan.tolerance) ** 0.25, _FEWEST_STEPS, plan.max_steps // 2))
+def _first_steps(plan: Plan, main: float, top: float) -> int:
+    """Enough to follow the main and the highest omega of the signals. If they can, they meet the records."""
+    end, turns = plan.times[-1], main * plan.times[-1]
+    # About half of those that would keep the phase of a wave to the end, though most waves leave before.
+    wanted = min(turns**1.25 / (6000 * plan.tolerance) ** 0.25, 2 * turns)
+    steps, shares = (
+        int(np.clip(max(wanted, min(top, 10 * main) * end / 2), _FEWEST_STEPS, plan.max_steps // 2)),
+        plan.times / end,
+    )
     tried = np.arange(steps, min(math.ceil(1.5 * steps), steps + 2000, plan.max_steps // 2 + 1))
     fits = (each for each in tried if np.abs(shares * each - (shares * each).round()).max() < 1e-9)
     return int(next(fits, steps))

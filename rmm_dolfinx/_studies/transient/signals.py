@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._discretisation.system import System
-from ..._solvers.dynamic.stepping import SAMPLES
+from ..._solvers.dynamic.forcing import SAMPLES
 from ..._support import Array, InputError
 from ..._support.parallel import shared_errors
 
@@ -35,7 +35,7 @@ def spectrum(system: System, end: float) -> tuple[float, Array]:
     falling = -np.sort(-(means := squares.mean(axis=0)))
     strong = means >= falling[np.searchsorted(falling.cumsum(), _NEARLY_ALL)]
     ranges = np.flatnonzero(np.diff(strong, prepend=False, append=False)).reshape(-1, 2)
-    return float(step * max(main, 4)), step * ranges
+    return float(step * max(main, 4)), step * ranges.astype(np.float64)
 
 
 def _refuse_jump(system: System, number: int, times: Array, values: Array) -> None:
