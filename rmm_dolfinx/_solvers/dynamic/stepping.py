@@ -59,7 +59,8 @@ class Stepper:
         )
         with phase("assembly", self.seconds):
             self._ties, excitation = Plain(system, {}), system.excitation
-            self._resolvents = self._ties.resolvents(True, max(2, self._comm.size))
+            # With a few ranks, a small factor is quicker on one of them, as it would be in a sweep.
+            self._resolvents = self._ties.resolvents(True, 2)
         self._live, self._of_loads = self._ties.live, list(excitation.loads)
         self._loads, self._lifts = (
             np.reshape([x[self._live] for x in each.values()], (len(each), len(self._live)))
