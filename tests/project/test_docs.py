@@ -168,6 +168,7 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("page", ["docs/verification.md", "docs/code-map.md"])
 def test_the_named_files_of_code_exist(page):
     named = re.findall(r"`([\w/]+\.py)`", read(page))
-    paths = [path for top in ("rmm_dolfinx", "tests", "demos") for path in (ROOT / top).rglob("*.py")]
+    tops = ("rmm_dolfinx", "tests", "demos", "benchmarks")
+    paths = [path for top in tops for path in (ROOT / top).rglob("*.py")]
     assert named
     assert [name for name in named if not any(path.match(name) for path in paths)] == []
