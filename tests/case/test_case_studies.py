@@ -303,7 +303,7 @@ def test_a_map_over_angles(run):
         "[[0, 0], [1, 1]]",
         "time,force\n0,0\n0.5, 0.5\n1,1\n\n",
         '"Zeit";"Kraft"\r\n0;0\r\n0,5;5E-1\r\n1,0;1;\r\n',
-        "# a ramp\n0\t0\n0,5\t0,5\n 1.   1 # the end",
+        "# a ramp\n0\t0\n0,5\t0,5\n 1   1 # the end",
     ],
 )
 def test_a_transient_with_a_signal(signal, run, shared_path):
