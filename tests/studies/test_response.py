@@ -91,7 +91,7 @@ def test_the_response_tends_to_the_static_solution(changes):
 @pytest.mark.long
 @pytest.mark.parametrize(("loss", "room"), [(0, 320), (0.02, 320), (0.02, 80)])
 def test_a_sweep_agrees_with_separate_solves(loss, room, monkeypatch):
-    monkeypatch.setattr("rmm_dolfinx._solvers.dynamic.harmonic._MOST_VECTORS", room)
+    monkeypatch.setattr("rmm_dolfinx._solvers.dynamic.sweep._MOST_VECTORS", room)
     conditions = [rmm.Displacement("left", (0.2, 1)), rmm.Traction("top", ("x", 1))]
     problem = rmm.Problem(grid("Q2NQ2", (2, 1), (12, 6)), inert(loss=loss), conditions)
     omega = np.linspace(0.05, 6, 150)
