@@ -55,7 +55,9 @@ class Factor:
         solves: bool = True,
     ) -> None:
         matrix.setOption(PETSc.Mat.Option.SYMMETRIC, symmetric)
-        matrix.setOption(PETSc.Mat.Option.SPD, definite)
+        # PETSc 3.22 does not know this option for a parallel matrix of unsymmetric blocks.
+        if symmetric:
+            matrix.setOption(PETSc.Mat.Option.SPD, definite)
         self._user, given, self._comm = options, dict(options or {}), matrix.comm.tompi4py()
         chosen: dict[str, object] = {"ksp_type": "preonly", "pc_type": "cholesky" if symmetric else "lu"}
         memory = math.inf
