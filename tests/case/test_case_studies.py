@@ -284,8 +284,11 @@ omega = 2
 {QUIET}"""
 
 
-def test_a_map_over_angles(run):
+def test_a_map_over_angles(run, caplog):
     summary, out, _ = run(STRIP)
+    assert {line.rpartition(" at ")[2] for line in caplog.messages if line.startswith("wave ")} == {
+        f"{angle} degrees" for angle in (-10, 0, 10, 20)
+    }
     found = summary["response"]
     assert found["angles"] == [-10, 0, 10, 20] and "reflection" in out
     assert np.abs(np.subtract(found["reflection"], 1)).max() < 1e-3 and np.shape(found["transmission"]) == (

@@ -62,13 +62,18 @@ class Harmonic:
     def solve(self) -> Iterator[Amplitudes]:
         """The solution of each case, in no fixed order."""
         count, done, dofs = len(self.cases.omega), 0, self._system.constraints.dofs
-        if self.host and self.host.given.is_map:
+        angles = self.host.given.angle if self.host and self.host.given.is_map else np.empty(0)
+        if len(angles):
             require_memory(self._system.spaces.comm, "The solutions of the map", 16.0 * count * dofs)
         for (band, is_phased), numbers in self._bands().items():
             stretches = self.tuning.stretches(band) if self.tuning and band else []
             for found in self._swept(stretches, is_phased, numbers, self.solutions):
                 if done % max(1, count // 10) == 0:
-                    log.info(f"frequency {done + 1} of {count}: {in_words(self.cases.omega[found.number])}")
+                    which = f"{done + 1} of {count}: {in_words(self.cases.omega[found.number])}"
+                    if len(angles):
+                        log.info(f"wave {which} at {angles[found.number * len(angles) // count]:g} degrees")
+                    else:
+                        log.info(f"frequency {which}")
                 done += 1
                 yield found
             collect_garbage(self._system.spaces.mesh.comm)
