@@ -93,7 +93,10 @@ def add_frequency(axes: "Axes", side: str) -> None:
     """A second scale, in cycles per time, opposite that of omega."""
     maps = (lambda omega: np.divide(omega, TURN)), (lambda frequency: np.multiply(frequency, TURN))
     if side == "right":
-        axes.secondary_yaxis("right", maps).set_ylabel(FREQUENCY)
+        scale = axes.secondary_yaxis("right", maps)
+        scale.set_ylabel(FREQUENCY)
+        # Over the panel, its power of ten would seem to belong to a scale along the top.
+        scale.yaxis.get_offset_text().set_horizontalalignment("left")
     else:
         axes.secondary_xaxis("top", maps).set_xlabel(FREQUENCY)
 
