@@ -60,6 +60,8 @@ def run_case(path: Path, directory: Path | None) -> None:
     files = write_results(directory, ordered, report)
     for block in (block for result in ordered for block in printed(result)):
         console.say(block) if isinstance(block, str) else console.table(block)
+    # A long list is cut, so the many frames and pieces for ParaView come last.
+    files = sorted(files, key=lambda file: (file.suffix == ".vtu", file.suffix == ".pvtu"))
     names = ", ".join(file.name for file in files)
     console.say(
         f"\nResults are in {directory}:\n{textwrap.indent(textwrap.fill(names, 100, max_lines=6), '  ')}"

@@ -325,6 +325,7 @@ def test_a_transient_with_a_signal(signal, run, shared_path):
     assert_close(np.array(summary["transient"]["probes"]["=far $end"]["u"])[:, 0, 0], exact, 1e-3)
     assert_close(table(shared_path / "out/transient.csv")["probe1_point1_u1"], exact, 1e-3)
     assert "time steps" in out and "transient-5.pvtu" in summary["files"]
+    assert out.index("transient.pvd") < out.index("transient-1.pvtu")
 
 
 @pytest.mark.parametrize(
