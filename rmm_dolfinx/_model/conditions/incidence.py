@@ -62,6 +62,11 @@ class Incidence(Statement):
             amplitude=size,
         )
 
+    @property
+    def map_angles(self) -> Array | None:
+        """The angles, if they were given as a list."""
+        return self.angle if self.is_map else None
+
     def directions(self, dim: int) -> Array:
         """The unit vectors along k, as rows."""
         if self.direction is None:

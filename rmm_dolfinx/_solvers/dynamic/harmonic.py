@@ -62,18 +62,13 @@ class Harmonic:
     def solve(self) -> Iterator[Amplitudes]:
         """The solution of each case, in no fixed order."""
         count, done, dofs = len(self.cases.omega), 0, self._system.constraints.dofs
-        angles = self.host.given.angle if self.host and self.host.given.is_map else np.empty(0)
-        if len(angles):
+        if self.host and self.host.given.is_map:
             require_memory(self._system.spaces.comm, "The solutions of the map", 16.0 * count * dofs)
         for (band, is_phased), numbers in self._bands().items():
             stretches = self.tuning.stretches(band) if self.tuning and band else []
             for found in self._swept(stretches, is_phased, numbers, self.solutions):
                 if done % max(1, count // 10) == 0:
-                    which = f"{done + 1} of {count}: {in_words(self.cases.omega[found.number])}"
-                    if len(angles):
-                        log.info(f"wave {which} at {angles[found.number * len(angles) // count]:g} degrees")
-                    else:
-                        log.info(f"frequency {which}")
+                    log.info(self._progress(done, found.number))
                 done += 1
                 yield found
             collect_garbage(self._system.spaces.mesh.comm)
@@ -121,6 +116,13 @@ class Harmonic:
     def _in_layer(self) -> Mask:
         nodes = self._system.spaces.nodes
         return self.layer.depths(nodes) > 1e-6 if self.layer else np.zeros(len(nodes), dtype=bool)
+
+    def _progress(self, done: int, number: int) -> str:
+        count, angles = len(self.cases.omega), self.host.given.map_angles if self.host else None
+        which = f"{done + 1} of {count}: {in_words(self.cases.omega[number])}"
+        if angles is None:
+            return f"frequency {which}"
+        return f"wave {which} at {angles[number * len(angles) // count]:g} degrees"
 
     def _bands(self) -> dict[tuple[Band | None, bool], list[int]]:
         """The cases by rising frequency, for each stretch, with Bloch phases and without."""

@@ -63,7 +63,7 @@ class Scattering(FrequencyResponse):
         host, self._waves = solver.host, solver.cases.waves
         assert host
         self.angles, self._border, self._mirrors = (
-            host.given.angle if host.given.is_map else None,
+            host.given.map_angles,
             host.before,
             host.mirrors,
         )
