@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from ._mesh.shapes.grids import box as box, rectangle as rectangle
     from ._mesh.shapes.image.reading import read_image as read_image
     from ._mesh.shapes.unit_cell.cell import cell as cell
+    from ._mesh.shapes.unit_cell.named import named_cell as named_cell
     from ._mesh.shapes.unit_cell.outlines import Shape as Shape
     from ._model.conditions.kinds import (
         PML as PML,

@@ -20,7 +20,7 @@ from ._solvers.static.solver import Method
 from ._studies.band_structure.first_mesh import first_cell
 from ._studies.band_structure.result import BandStructure
 from ._studies.band_structure.run import band_diagram
-from ._studies.base.goal import Goal
+from ._studies.base.goal import OF_LEVEL_SETS, PROMISED, Goal
 from ._studies.base.result import Runner
 from ._studies.decay.result import Decay
 from ._studies.decay.run import cell_decay, frequencies_of, rows_along
@@ -211,7 +211,8 @@ class UnitCell:
         budget = _BUDGET[subject][dim] if fineness >= 1 else 0
         if dim == 3 and has_rubber(self._periodic.regions):
             budget = min(budget, _MOST_WITH_RUBBER)
-        goal = Goal.promise(estimate, max_dofs, budget)
+        is_rough = dim == 3 and body_of(self.domain).is_implicit
+        goal = Goal.promise(estimate, max_dofs, budget, OF_LEVEL_SETS if is_rough else PROMISED)
         if tolerance is not None:
             goal = Goal.of(estimate, tolerance, max_dofs) or goal
         return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER)

@@ -72,7 +72,8 @@ class StoredCell:
             unit_cell.lattice,
             body.corner if knows_corner(body, unit_cell.lattice) else None,
             [(side.number, whole.gather(body.dim - 1, body.members(side))) for side in sides],
-            body.surfaces,
+            # Walls of other kinds keep the second order of their cells.
+            tuple(each for each in body.surfaces if type(each) is Surface),
         )
 
     def made(self, comm: MPI.Comm, kinematics: Kinematics | None = None) -> PeriodicCell:
@@ -112,7 +113,7 @@ class StoredCell:
             solids=[each.rotated(turn) for each in self.solids],
             lattice=self.lattice @ own,
             corner=None if self.corner is None else self.corner @ own,
-            surfaces=tuple(Surface(turned(s.centre), s.radius, turned(s.axis)) for s in self.surfaces),
+            surfaces=tuple(replace(s, centre=turned(s.centre), axis=turned(s.axis)) for s in self.surfaces),
         )
 
     def packed(self) -> str:
@@ -120,7 +121,7 @@ class StoredCell:
         data = vars(self) | {
             "version": _VERSION,
             "solids": list(map(arguments_of, self.solids)),
-            "surfaces": list(map(astuple, self.surfaces)),
+            "surfaces": [astuple(each)[: 3 + (each.half < np.inf)] for each in self.surfaces],
         }
         text = json.dumps(data, default=lambda array: array.tolist(), separators=(",", ":"))
         return base64.b64encode(zlib.compress(text.encode())).decode()
@@ -172,5 +173,5 @@ class StoredCell:
             numbers(data["lattice"], dim, dim),
             None if data["corner"] is None else numbers(data["corner"], dim),
             [(n and int(n), below(len(cells) * len(reference[-2]), each, -1)) for n, each in data["seams"]],
-            tuple(Surface(vector(x), float(numbers(r)), vector(axis)) for x, r, axis in data["surfaces"]),
+            tuple(Surface(vector(x), float(numbers(r)), vector(axis), *numbers(half, -1).tolist()) for x, r, axis, *half in data["surfaces"]),
         )

@@ -52,30 +52,52 @@ def point(values: object, name: str, dims: tuple[int, ...] = (2, 3)) -> tuple[fl
     return tuple(coordinate(item, f"Each coordinate of {name}") for item in items)
 
 
-def lattice(rows: object, dims: tuple[int, ...] = (2, 3)) -> Array:
-    """Independent vectors, as the rows of a square matrix."""
+def lattice(rows: object, dims: tuple[int, ...] = (2, 3), *, fewer: bool = False) -> Array:
+    """Independent vectors, as rows. There are as many as dimensions, unless they may be `fewer`."""
     items = rows.tolist() if isinstance(rows, np.ndarray) else rows
-    if not isinstance(items, list | tuple) or len(items) not in dims:
-        raise InputError(f"lattice must be a list of {' or '.join(map(str, dims))} vectors, not {rows!r}.")
-    vectors = np.array([point(item, "a lattice vector", (len(items),)) for item in items])
+    counts = range(1, max(dims) + 1) if fewer else dims
+    if not isinstance(items, list | tuple) or len(items) not in counts:
+        raise InputError(f"lattice must be a list of {' or '.join(map(str, counts))} vectors, not {rows!r}.")
+    dim = len(point(items[0], "a lattice vector", tuple(n for n in dims if n >= len(items)) if fewer else (len(items),)))
+    vectors = np.array([point(item, "a lattice vector", (dim,)) for item in items])
     norms = np.linalg.norm(vectors, axis=1, keepdims=True)
-    if norms.min() < SHORTEST or abs(np.linalg.det(vectors / norms)) < _FLATTEST:
+    if norms.min() < SHORTEST or np.linalg.svd(vectors / norms)[1].prod() < _FLATTEST:
         raise InputError(
             f"The lattice {vectors.tolist()} is degenerate: its vectors span next to no "
-            f"{'area' if len(items) == 2 else 'volume'}."
+            f"{('length', 'area', 'volume')[len(items) - 1]}."
         )
     return vectors
 
 
-def cell_edges(size: object, rows: object) -> Array:
-    """The lattice of a cell that is given either by its `size` or by its `lattice`."""
-    if (size is None) == (rows is None):
+def cell_edges(size: object, rows: object) -> tuple[Array, int]:
+    """The edges of a cell that is given by its `size` or its `lattice`, and how many of them repeat it.
+
+    A plate or a beam has both. Its last edges span its thickness.
+    """
+    if size is None and rows is None:
+        raise InputError("Give either the cell's size or its lattice.")
+    if rows is None:
+        edges = np.diag([length(value, "size") for value in point(size, "size")])
+        return edges, len(edges)
+    vectors = lattice(rows, fewer=True)
+    count, dim = vectors.shape
+    if count == dim and size is not None:
+        raise InputError("Give either the cell's size or its lattice, not both.")
+    if count == dim:
+        return vectors, count
+    if len(across := np.flatnonzero(~vectors.any(axis=0))) != dim - count:
         raise InputError(
-            "Give either the cell's size or its lattice" + ("." if size is None else ", not both.")
+            f"The lattice {vectors.tolist()} of a plate or a beam must lie along the axes, or in a plane of two."
         )
+    axes = " and ".join("xyz"[axis] for axis in across)
     if size is None:
-        return lattice(rows)
-    return np.diag([length(value, "size") for value in point(size, "size")])
+        raise InputError(f"The lattice has no vector along {axes}. Give the thickness there as the cell's size.")
+    lengths = np.array([length(value, "size") for value in listed(size, "size")])
+    if len(lengths) == dim and np.allclose(np.abs(vectors).sum(axis=0) / lengths, vectors.any(axis=0), 1e-9, 0):
+        lengths = lengths[across]
+    if len(lengths) != len(across):
+        raise InputError(f"Beside this lattice, size must have only the thickness along {axes}, not {size!r}.")
+    return np.vstack([vectors, lengths[:, None] * np.eye(dim)[across]]), count
 
 
 def cell_type(value: object, dim: int) -> str:

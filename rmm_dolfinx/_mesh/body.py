@@ -31,6 +31,7 @@ class Body:
         mesh: A valid mesh.
         groups: They may overlap.
         lattice: As rows, the edges of the parallelepiped that a periodic mesh fills.
+        periodic: For a plate or a beam, how many of those repeat it.
         corner: Where that starts, if it is known.
         seams: For each direction in which tiles touch without sharing nodes, the facets of the tiles before
             the seams and those of the tiles after them. The two lie in the same places, and must be tied.
@@ -42,6 +43,7 @@ class Body:
         is_smooth: Whether it is such a cell, and none of its walls has a corner or an edge.
         sharp_edges: The re-entrant ones of such a cell in 3D, as the middle and the vector of short pieces.
         is_sharpened: Whether an element's mesh has its nodes drawn towards those.
+        is_implicit: Whether it is such a cell, meshed from level sets. All its walls are then `surfaces`.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
         remesh: Makes the `Domain` of a cell from shapes with another fineness. A derived mesh has none.
         outlines: The inclusions and the holes of such a cell. A derived mesh has none.
@@ -60,6 +62,8 @@ class Body:
     is_smooth: bool = False
     sharp_edges: Array | None = None
     is_sharpened: bool = False
+    is_implicit: bool = False
+    periodic: int | None = None
     original: dolfinx.mesh.Mesh | None = None
     remesh: Callable[[float], Any] | None = field(init=False, default=None)
     outlines: tuple[list[Any], list[Any]] | None = field(init=False, default=None)

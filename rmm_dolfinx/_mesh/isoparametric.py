@@ -94,7 +94,7 @@ def _nodes_on(surfaces: Sequence[Surface], points: Array) -> list[tuple[Surface,
     tree, found = KDTree(points), []
     for surface in surfaces:
         near = np.array(tree.query_ball_point(surface.centre, surface.reach), dtype=np.int64)
-        gaps = np.linalg.norm(surface.project(points[near]) - points[near], axis=1)
+        gaps = np.abs(surface.gaps(points[near])[0])
         found.append((surface, near[gaps < ON_SURFACE * surface.radius]))
     return [each for each in found if len(each[1])]
 

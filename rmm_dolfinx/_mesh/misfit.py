@@ -33,18 +33,21 @@ def misfits(body: Body, kinds: Indices) -> Array:
         normals = np.linalg.inv(J).swapaxes(2, 3) @ basix.cell.facet_normals(shape)[number]
         lengths, points = np.linalg.norm(normals, axis=2), vertices[cells][:, corners]
         is_curved = ~_is_flat_by_design(body, points, normals / lengths[..., None])
-        found = np.full(len(cells), np.inf)
+        found, nearest = np.full((2, len(cells)), np.inf)
         for surface in body.surfaces:
-            on = is_curved & (np.abs(_gaps(surface, points)) < ON_SURFACE * surface.radius).all(axis=1)
-            found[on] = np.minimum(found[on], np.abs(_gaps(surface, x[on]) * lengths[on] @ weights))
+            # A facet of a level set belongs to the nearest surface, even if its vertices have missed that.
+            near = np.ptp(points, axis=1).max(axis=1) if body.is_implicit else ON_SURFACE * surface.radius
+            on = np.flatnonzero(is_curved & (np.abs(_gaps(surface, points)).max(axis=1) < near))
+            gaps = _gaps(surface, x[on]) * lengths[on]
+            is_nearer = (distances := np.abs(gaps) @ weights) < nearest[on]
+            nearest[on[is_nearer]], found[on[is_nearer]] = distances[is_nearer], np.abs(gaps[is_nearer] @ weights)
         scale = np.sqrt(np.linalg.det(sides @ sides.T)) / basix.cell.volume(shape)
         shares[cells] += scale * np.where(np.isfinite(found), found, 0)
     return shares
 
 
 def _gaps(surface: Surface, x: Array) -> Array:
-    arms = surface.across(x.reshape(-1, x.shape[2]) - surface.centre)
-    return np.linalg.norm(arms, axis=1).reshape(x.shape[:2]) - surface.radius
+    return surface.gaps(x.reshape(-1, x.shape[2]))[0].reshape(x.shape[:2])
 
 
 def _is_flat_by_design(body: Body, vertices: Array, normals: Array) -> Mask:
@@ -53,7 +56,7 @@ def _is_flat_by_design(body: Body, vertices: Array, normals: Array) -> Mask:
     inverse = np.linalg.inv(body.lattice)
     axes = np.array([*inverse.T, *np.eye(body.dim), *{each.axis for each in body.surfaces if each.axis}])
     is_along = (np.abs(normals @ axes.T) > (1 - 1e-9) * np.linalg.norm(axes, axis=1)).all(axis=1)
-    if not body.is_smooth or body.corner is None:
+    if not (body.is_smooth or body.is_implicit) or body.corner is None:
         return is_along.any(axis=1)
     is_on_face = np.abs(np.abs((vertices[:, 0] - body.corner) @ inverse - 0.5) - 0.5) < 1e-9
     return (is_along[:, : body.dim] & is_on_face).any(axis=1)

@@ -29,7 +29,7 @@ def snapped(x: Array, facets: Indices, parents: Array, kinds: Indices, surfaces:
     for surface in surfaces:
         near = np.array(tree.query_ball_point(surface.centre, surface.reach), dtype=np.intp)
         points = parents[near].reshape(-1, dim)
-        gaps = np.linalg.norm(surface.project(points) - points, axis=1).reshape(len(near), parents.shape[1])
+        gaps = np.abs(surface.gaps(points)[0]).reshape(len(near), parents.shape[1])
         on = near[(gaps < ON_SURFACE * surface.radius).all(axis=1)]
         flat[on] = False
         curved.append((surface, np.unique(facets[on])))

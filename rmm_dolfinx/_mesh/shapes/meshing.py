@@ -15,7 +15,7 @@ from ..._support import Code, InputError
 from ..._support.errors import writing_to
 from ..formats.gmsh.reading import read_msh
 from ..raw import RawMesh
-from .gmsh_worker import EDGES, MISSING, NOTICE, REFUSED, SMOOTH
+from .gmsh_worker import EDGES, MISSING, NOTICE, REFUSED, SLOW, SMOOTH
 
 # The worker is loaded as a package of its own, so that it need not wait for DOLFINx.
 _START = (
@@ -30,6 +30,7 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
 
     Raises:
         InputError: The worker refused the options, or took longer than `seconds`.
+        TimeoutError: Its geometry kernel took too long.
         ImportError: gmsh does not load.
         RuntimeError: gmsh failed.
     """
@@ -53,6 +54,8 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
         cause = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
         if done.returncode == REFUSED:
             raise InputError(cause)
+        if done.returncode == SLOW:
+            raise TimeoutError(cause)
         if done.returncode == MISSING:
             raise ImportError(
                 f"gmsh cannot be loaded: {cause}. docs/install.md lists the system libraries that it needs."

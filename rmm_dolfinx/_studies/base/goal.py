@@ -8,8 +8,9 @@ from ..._model.arguments import positive, whole
 from ..._support import InputError, Notice
 
 MAX_DOFS = 2_000_000
-# The relative error within which a cell from shapes keeps its moduli and bands unasked.
-PROMISED = 2e-3
+# The relative error within which a cell from shapes keeps its moduli and bands unasked, and one of level sets
+# in 3D.
+PROMISED, OF_LEVEL_SETS = 2e-3, 1e-2
 _FINEST = 1e-12
 
 
@@ -45,9 +46,9 @@ class Goal:
         return cls(float(tolerance), MAX_DOFS if max_dofs is None else whole("max_dofs", max_dofs, 10**12))
 
     @classmethod
-    def promise(cls, estimate: bool, max_dofs: int | None, budget: int) -> Self:
+    def promise(cls, estimate: bool, max_dofs: int | None, budget: int, tolerance: float) -> Self:
         """That of a cell from shapes for which the user names no tolerance."""
-        goal = cls(PROMISED, budget, asked=bool(estimate), promised=True)
+        goal = cls(tolerance, budget, asked=bool(estimate), promised=True)
         return goal if max_dofs is None else replace(goal, max_dofs=whole("max_dofs", max_dofs, 10**12))
 
 

@@ -24,7 +24,7 @@ from ..._solvers.estimation.errors import Errors
 from ..._solvers.estimation.richer import unseen_factor
 from ..._support import Array, Indices, InputError, Notice, SolverError, log, quiet
 from .accuracy import Accuracy
-from .goal import PROMISED, Goal
+from .goal import Goal
 from .totals import size_of
 
 _MOST_STEPS, _PATIENCE = 60, 3
@@ -70,7 +70,7 @@ def refine_until[R](
         if goal.asked:
             raise
         recover(cast(Any, found).system.spaces.mesh.comm, failure)
-        text = f"The cell's results may miss {100 * PROMISED:g} %, since their error could not be estimated."
+        text = f"The cell's results may miss {_percent(goal)}, since their error could not be estimated."
         return found, None, [Notice("not-converged", f"{text} {failure}")]
     while True:
         spaces, dofs, error = system.spaces, system.constraints.dofs, errors.greatest
@@ -138,11 +138,15 @@ def _improved(
     return _too_large(system, goal, growth) or (domain, element, regions, conditions)
 
 
+def _percent(goal: Goal) -> str:
+    return f"{100 * (goal.tolerance or 0):g} %"
+
+
 def _short_of(goal: Goal, errors: Errors, limit: str, dofs: int) -> Iterator[Notice]:
     if limit and goal.promised:
         yield Notice(
             "not-converged",
-            f"The cell's {errors.subject} may miss {100 * PROMISED:g} %: their estimated error is "
+            f"The cell's {errors.subject} may miss {_percent(goal)}: their estimated error is "
             f"{100 * errors.greatest:.2g} %, with {dofs:,} dofs. Refinement stopped because {limit}.",
         )
     elif limit:

@@ -9,6 +9,8 @@ only this file, for what both sides must agree on.
 REFUSED = 3
 # The same if gmsh, or a library that it needs, does not load.
 MISSING = 4
+# The same if its geometry kernel took too long.
+SLOW = 5
 # Starts a line of stdout that is a warning for the user.
 NOTICE = "notice: "
 # A line of stdout which says that no wall of a cell has a corner or an edge.
@@ -17,6 +19,11 @@ SMOOTH = "smooth"
 EDGES = "sharp_edges: "
 # The regions of a cell. Inclusions count from 1.
 VOID, MATRIX = -1, 0
+NO_SOLID = "The holes cover the whole cell: no solid is left. Are they in the unit of the cell?"
+SHARP_EDGES = (
+    "The cell has sharp re-entrant edges, as at {}. In 3D they can leave a part that is made of it 1 to 2 % too "
+    "stiff at a fineness of 1. Ask for an estimate of the error."
+)
 
 
 class Refusal(Exception):

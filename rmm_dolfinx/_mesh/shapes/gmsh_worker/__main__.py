@@ -6,7 +6,7 @@ from importlib import import_module
 
 from . import MISSING, REFUSED, Refusal
 
-_HOMES = {"annulus": ".rings", "cylinder": ".rings", "cell": ".periodic"}
+_HOMES = {"annulus": ".rings", "cylinder": ".rings", "cell": ".periodic", "filling": ".filling"}
 
 if __name__ == "__main__":
     path, shape, options = json.load(sys.stdin)

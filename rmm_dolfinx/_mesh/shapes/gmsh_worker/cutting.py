@@ -11,21 +11,19 @@ import gmsh
 import numpy as np
 from scipy.spatial import KDTree
 
-from . import MATRIX, REFUSED, VOID, Refusal
+from . import NO_SOLID, SLOW, VOID, Refusal
 from .layout import NEAR, Layout, Piece, Points
 
 model, occ = gmsh.model, gmsh.model.occ
 
 _DEEPEST = {2: 12, 3: 4}
-_SECONDS = 120
-_NO_SOLID = "The holes cover the whole cell: no solid is left. Are they in the unit of the cell?"
 
 
-def cut(layout: Layout, tilt: float) -> dict[int, list[int]]:
+def cut(layout: Layout, tilt: float, seconds: float) -> dict[int, list[int]]:
     """The surfaces or volumes of each solid region. `tilt` turns the seams and poles of round pieces."""
     _require_shallow(layout)
     gmsh.option.setNumber("Geometry.Tolerance", NEAR / 100)
-    with _patience():
+    with _patience(seconds):
         regions = _cut(layout, tilt)
     # From here on, the tolerance is only that within which copies must agree.
     gmsh.option.setNumber("Geometry.Tolerance", NEAR / np.linalg.norm(layout.edges))
@@ -40,14 +38,14 @@ def _cut(layout: Layout, tilt: float) -> dict[int, list[int]]:
         cell = [entity for entity in occ.extrude(cell, *rest[0]) if entity[0] == 3]
     tools = [(dim, _add(piece, dim, tilt)) for piece in layout.pieces]
     inside, *covered = occ.fragment(cell, tools)[1] if tools else [cell]
-    region = dict.fromkeys(inside, MATRIX)
+    region = dict.fromkeys(inside, layout.rest)
     for piece, parts in zip(layout.pieces, covered, strict=True):
         region.update({part: piece.region for part in parts if part in region})
     # The kernel can lose a part without a word.
     if abs(sum(occ.getMass(*part) for part in region) / layout.volume - 1) > 1e-4:
         raise RuntimeError("the parts of the cell do not add up to it")
     if not (solid := [part for part in region if region[part] != VOID]):
-        raise Refusal(_NO_SOLID)
+        raise Refusal(NO_SOLID)
     occ.remove([part for part in occ.getEntities(dim) if region.get(part, VOID) == VOID], recursive=True)
     occ.synchronize()
     region = {part: region[part] for part in solid}
@@ -110,7 +108,7 @@ def _require_shallow(layout: Layout) -> None:
     x = np.random.default_rng(0).random((1000, layout.dim)) @ layout.edges
     if (depth := sum(piece.contains(x).mean() for piece in layout.pieces)) > _DEEPEST[layout.dim]:
         if (layout.regions(x) == VOID).all():
-            raise Refusal(_NO_SOLID)
+            raise Refusal(NO_SOLID)
         raise Refusal(
             f"The shapes, with their copies from the next cells, cover the cell {depth:.0f} times over; "
             f"the limit is {_DEEPEST[layout.dim]}. Are they in the unit of the cell?"
@@ -118,15 +116,14 @@ def _require_shallow(layout: Layout) -> None:
 
 
 @contextmanager
-def _patience() -> Iterator[None]:
+def _patience(seconds: float) -> Iterator[None]:
     """End the process if the kernel, which cannot be interrupted, stays too long in the block."""
 
     def give_up() -> None:
-        text = f"gmsh had not cut out the shapes after {_SECONDS} s. Use fewer, or let fewer overlap."
-        print(text, file=sys.stderr, flush=True)
-        os._exit(REFUSED)
+        print(f"gmsh had not cut out the shapes after {seconds} s", file=sys.stderr, flush=True)
+        os._exit(SLOW)
 
-    timer = threading.Timer(_SECONDS, give_up)
+    timer = threading.Timer(seconds, give_up)
     timer.start()
     try:
         yield

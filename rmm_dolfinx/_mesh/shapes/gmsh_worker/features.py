@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from . import EDGES, MATRIX, NOTICE, SMOOTH, VOID
+from . import EDGES, MATRIX, NOTICE, SHARP_EDGES, SMOOTH, VOID
 from .layout import NEAR, Layout, Piece, Points
 from .sizes import Sizes
 from .solids import Solids, is_flat, on_curve
@@ -104,12 +104,7 @@ def _warnings(
             "What passes through there depends on the mesh: let the shapes overlap, or keep them apart."
         ]
     if layout.dim == 3 and (kinks > _SHARP).any():
-        return [
-            f"{NOTICE}sharp-edges "
-            f"The cell has sharp re-entrant edges, as at {layout.place(x[kinks.argmax()])}. In 3D they can "
-            "leave a part that is made of it 1 to 2 % too stiff at a fineness of 1. Ask for an estimate "
-            "of the error."
-        ]
+        return [f"{NOTICE}sharp-edges " + SHARP_EDGES.format(layout.place(x[kinks.argmax()]))]
     return []
 
 
@@ -149,7 +144,7 @@ def _cap_curved(layout: Layout, sizes: Sizes) -> dict[int, Piece]:
             ]
             piece = rounds[tag] = pieces[np.argmin(misses)]
             rim = sizes.rules.rim * (1.5 if piece.kind == "sphere" else 1)
-            _cap(sizes, dim, tag, (rim if piece.region == VOID else sizes.rules.arc) * piece.radius)
+            _cap(sizes, dim, tag, (rim if VOID in (piece.region, layout.rest) else sizes.rules.arc) * piece.radius)
     return rounds
 
 
@@ -214,7 +209,7 @@ def _ligaments(layout: Layout, walls: _Walls, sizes: Sizes) -> NDArray[np.float6
         thickness[own] = np.where(facing, distances, np.inf).min(axis=1)
     # Between curved walls, all the bending gathers where the neck is thinnest.
     neck = np.where(walls.curved, 0.65, 1) * sizes.rules.neck
-    factor = np.where(walls.regions == MATRIX, neck, sizes.rules.layer)
+    factor = np.where((walls.regions == MATRIX) | (layout.rest == VOID), neck, sizes.rules.layer)
     wanted = factor * np.sqrt(thickness * np.maximum(thickness, sizes.rules.thin))
     return np.maximum(wanted, sizes.rules.least * sizes.largest)
 

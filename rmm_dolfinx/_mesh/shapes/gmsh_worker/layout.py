@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from . import MATRIX
-
 type Points = NDArray[np.float64]
 
 # The geometry kernel finds intersections to 1e-7, so points this near are the same.
@@ -50,10 +48,10 @@ class Piece:
 
 
 class Layout:
-    """A lattice, and the pieces that reach its cell at the origin. A later piece covers an earlier one."""
+    """A lattice, the pieces that reach its cell at the origin, and the region of the rest. Later pieces win."""
 
-    def __init__(self, lattice: list[list[float]], pieces: Sequence[dict[str, Any]], unit: float) -> None:
-        self.dim, self._unit = len(lattice), unit
+    def __init__(self, lattice: list[list[float]], pieces: Sequence[dict[str, Any]], rest: int, unit: float) -> None:
+        self.dim, self.rest, self._unit = len(lattice), rest, unit
         self.edges = self._in_space(lattice)
         self.pieces = [Piece(**{**piece, "points": self._in_space(piece["points"])}) for piece in pieces]
         self.inverse = self._in_space(np.linalg.inv(lattice).T.tolist()).T
@@ -68,7 +66,7 @@ class Layout:
         wrapped = x.reshape(-1, 3) @ self.inverse % 1 @ self.edges
         order = np.argsort(wrapped[:, 0])
         along = wrapped[order, 0]
-        found = np.full(len(wrapped), MATRIX)
+        found = np.full(len(wrapped), self.rest)
         for piece in self.pieces:
             ends = piece.points[:, 0].min() - piece.radius, piece.points[:, 0].max() + piece.radius
             some = order[slice(*np.searchsorted(along, ends))]

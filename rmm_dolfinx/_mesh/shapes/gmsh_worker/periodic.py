@@ -36,19 +36,21 @@ _SOUND = 0.05
 def cell(
     lattice: list[list[float]],
     pieces: list[dict[str, Any]],
+    rest: int,
     fineness: float,
     limit: int,
     sides: Sequence[str],
     unit: float,
     tilt: float,
+    patience: float,
 ) -> None:
     """Mesh the cell, whose shortest edge is 1 here and `unit` in messages, in up to about `limit` cells."""
-    layout = Layout(lattice, pieces, unit)
+    layout = Layout(lattice, pieces, rest, unit)
     gmsh.option.setNumber("Mesh.LcIntegrationPrecision", 1e-4)
     gmsh.option.setNumber("Mesh.MinimumCirclePoints", 3)
     # Where a wall is tangent to a face, sound facets meet at a very small angle.
     gmsh.option.setNumber("Mesh.AngleToleranceFacetOverlap", 1e-3)
-    solids, sizes = build(layout, tilt), Sizes(layout, limit)
+    solids, sizes = build(layout, tilt, patience), Sizes(layout, limit)
     mesh.setSizeCallback(sizes)
     lines = grade(layout, solids, sizes, fineness)
     sizes.fineness = fineness

@@ -31,10 +31,10 @@ class Solids:
     pairs: list[tuple[int, int, Points]]
 
 
-def build(layout: Layout, tilt: float) -> Solids:
+def build(layout: Layout, tilt: float, patience: float) -> Solids:
     """Make the geometry, and declare it periodic. `tilt` turns the seams and poles of round pieces."""
     dim = layout.dim
-    regions = cut(layout, tilt)
+    regions = cut(layout, tilt, patience)
     bodies = [(dim, tag) for tags in regions.values() for tag in tags]
     boundary = [tag for _, tag in model.getBoundary(bodies, oriented=False)]
     fractions = {tag: _outline(dim - 1, tag) @ layout.inverse for tag in boundary}

@@ -55,7 +55,7 @@ def read_image(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_image needs the path of a file, not a {type(path).__name__}.")
-    edges, split = arguments.cell_edges(size, lattice), arguments.count(fineness, "fineness")
+    (edges, _), split = arguments.cell_edges(size, lattice), arguments.count(fineness, "fineness")
     level = None if threshold is None else arguments.coordinate(threshold, "threshold")
     voids = void_names(void)
     with about(os.fspath(path)):

@@ -1,26 +1,28 @@
-"""A periodic unit cell with holes and inclusions, meshed by gmsh on rank 0."""
+"""A periodic unit cell with holes and inclusions, meshed on rank 0."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 from mpi4py import MPI
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ...._support import Array, InputError, about
+from ...._support import Array, InputError, Mask, log
 from ... import arguments
 from ...building.distribution import distribute
 from ...domain import Domain, domain_of
+from ...groups import LocalGroup
 from ...periodic.lattice import SIDES
 from ...raw import RawMesh
-from ...surfaces import Surface, translated
-from ..gmsh_worker import VOID
+from ...surfaces import translated
+from ..gmsh_worker import MATRIX, VOID
+from ..implicit.mesh import level_set_mesh
 from ..meshing import run_gmsh
-from .outlines import Outline, Shape, outlines
-from .wrapping import MAX_COPIES, copies
+from .layout import Layout
+from .outlines import Shape, outlines
 
 MAX_CELLS = 1_000_000
 COARSEST = 0.25
@@ -29,6 +31,8 @@ _MOST_SLENDER = 1e4
 _SECONDS = 900
 # gmsh may stumble where a round shape has its seam or pole, so each attempt has them elsewhere.
 _TILTS = (0.0, 0.83, 2.1)
+# The seconds for which its geometry kernel may cut out the shapes: any, and cylinders that cross.
+_PATIENCE, _WITH_CROSSINGS = 120, 10
 
 
 def cell(
@@ -37,6 +41,7 @@ def cell(
     lattice: ArrayLike | None = None,
     holes: Sequence[Shape] = (),
     inclusions: Sequence[Shape] = (),
+    void: Literal["matrix"] | None = None,
     fineness: float = 1.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Domain:
@@ -48,105 +53,109 @@ def cell(
 
     Args:
         size: The lengths of a rectangular cell along x, y and perhaps z.
-        lattice: Instead of `size`, the edges of a skew cell, as rows.
+        lattice: Instead of `size`, the edges of a skew cell, as rows. Fewer rows than dimensions make a plate
+            or a beam, and `size` then gives its thickness along each axis that they leave out.
         holes: Shapes that are cut out.
         inclusions: Shapes that become regions of their own.
+        void: With "matrix", the inclusions are the solid, and the rest of the cell is empty.
         fineness: Divides the size of every cell of the mesh. At least 0.25. From 1 on, a `UnitCell` refines
-            the mesh until its results are within 0.2 %. Below, it only warns if they are not.
+            the mesh until its results are within 0.2 %, or 1 % for struts and formulas in 3D. Below, it only
+            warns if they are not.
         comm: The ranks that share the mesh.
 
     Raises:
         InputError: A shape does not suit the cell, no solid is left, or the mesh would be too large.
     """
-    edges = arguments.cell_edges(size, lattice)
+    edges, periodic = arguments.cell_edges(size, lattice)
     dim, lengths = len(edges), np.linalg.norm(edges, axis=1)
     if (fineness := arguments.length(fineness, "fineness")) < COARSEST:
         raise InputError(f"fineness must be at least {COARSEST}, not {fineness:g}.")
-    if lengths.max() > _MOST_SLENDER * (unit := float(lengths.min())):
+    if lengths.max() > _MOST_SLENDER * lengths.min():
         raise InputError(
             f"The cell's edges may differ by a factor of {_MOST_SLENDER:g}, but are {lengths.tolist()}."
         )
-
-    pieces: list[dict[str, object]] = []
-    surfaces: list[Surface] = []
     given = outlines(inclusions, "inclusion", dim), outlines(holes, "hole", dim)
-    for word, shapes in zip(("inclusion", "hole"), given, strict=True):
-        for number, shape in enumerate(shapes, 1):
-            with about(f"{word} {number}"):
-                placed = copies(shape, unit, edges / unit)
-            region, radius = VOID if word == "hole" else number, _rounded(shape.radius / unit)
-            pieces += [
-                {"region": region, "kind": shape.kind, "points": _rounded(p), "radius": radius}
-                for p in placed
-            ]
-            surfaces += [_surface(shape, p[0] * unit) for p in placed if shape.radius]
-            if len(pieces) > MAX_COPIES:
-                raise InputError(f"The cell has over {MAX_COPIES:,} shapes, with those that wrap round it.")
-    options = {
-        "lattice": _rounded(edges / unit),
-        "pieces": pieces,
-        "limit": MAX_CELLS,
-        "sides": SIDES,
-        "unit": unit,
-    }
-    return _meshed(options, edges, given, surfaces, comm, fineness)
+    if void is not None and not (isinstance(void, str) and void == "matrix"):
+        raise InputError(f'void can only be "matrix", not {void!r}. Other voids are holes.')
+    if void and not given[0]:
+        raise InputError('void = "matrix" leaves no solid, since the cell has no inclusions.')
+    return _meshed(Layout(edges, periodic, *given, VOID if void else MATRIX), comm, fineness)
 
 
-def _meshed(
-    options: Mapping[str, Any],
-    edges: Array,
-    shapes: tuple[list[Outline], list[Outline]],
-    surfaces: Sequence[Surface],
-    comm: MPI.Comm,
-    fineness: float,
-) -> Domain:
+def _meshed(layout: Layout, comm: MPI.Comm, fineness: float) -> Domain:
     known: dict[str, Any] = {"fineness": fineness}
-    dim, unit = len(edges), options["unit"]
 
     def generate() -> RawMesh:
-        raw = _attempts({**options, "fineness": fineness}, _TILTS if surfaces else _TILTS[:1])
-        fractions = raw.points[:, :dim] @ np.linalg.inv(np.array(options["lattice"]))
-        whole = np.rint(fractions)
-        raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ edges
+        raw = None if layout.needs_level_sets else _by_kernel(layout, fineness)
+        known["is_implicit"] = raw is None
+        if raw is None:
+            raw = level_set_mesh(layout.geometry, fineness, MAX_CELLS)
+            raw.notices += layout.about_seams()
         sharp = tuple(each for each in raw.notices if each.code == "sharp-edges")
-        known.update(
-            for_parts=sharp,
-            is_smooth=raw.is_smooth,
-            sharp_edges=None if raw.sharp_edges is None else raw.sharp_edges * unit,
-        )
+        known.update(for_parts=sharp, is_smooth=raw.is_smooth, sharp_edges=raw.sharp_edges)
         raw.notices = [each for each in raw.notices if each not in sharp]
         return raw
 
-    corner = np.zeros(dim)
-    body = distribute(comm, generate)
-    body = replace(body, lattice=edges, corner=corner, surfaces=translated(surfaces, corner[None]))
-    body = replace(body, **comm.bcast(known))
+    body, known, dim = distribute(comm, generate), comm.bcast(known), len(layout.lattice)
+    surfaces = layout.geometry.surfaces[dim:] if known["is_implicit"] else layout.rounds
+    tops = [
+        LocalGroup(SIDES[2 * n + 1], 2 * n + 2, dim - 1, partial(_on_top, layout.edges[n]))
+        for n in range(layout.periodic, dim)
+    ]
+    body = replace(body, lattice=layout.lattice, periodic=layout.periodic, corner=np.zeros(dim), **known)
+    tops = [each for each in tops if body.count(each)]
+    body = replace(body, groups=(*body.groups, *tops), surfaces=translated(surfaces, np.zeros((1, dim))))
     # The mesh's own communicator lasts as long as the mesh, which the user's need not.
-    vars(body).update(
-        remesh=partial(_meshed, options, edges, shapes, surfaces, body.mesh.comm), outlines=shapes
-    )
+    vars(body).update(remesh=partial(_meshed, layout, body.mesh.comm), outlines=layout.outlines)
     return domain_of(body)
 
 
-def _attempts(options: Mapping[str, object], tilts: Sequence[float]) -> RawMesh:
+def _on_top(thickness: Array, vertices: Array) -> Mask:
+    return (np.abs(vertices @ thickness / (thickness @ thickness) - 1) < 1e-7).all(axis=1)
+
+
+def _by_kernel(layout: Layout, fineness: float) -> RawMesh | None:
+    """The mesh of the shapes as OpenCASCADE cuts them out, or None if crossing cylinders defeat that."""
+    dim, unit, crosses = len(layout.lattice), layout.unit, bool(len(layout.crossings))
+    options: dict[str, Any] = {
+        "lattice": _rounded(layout.lattice / unit),
+        "pieces": [
+            {"region": region, "kind": shape.kind, "points": _rounded(p), "radius": _rounded(shape.radius / unit)}
+            for region, shape, placed in layout.copies
+            for p in placed
+        ],
+        "rest": layout.rest,
+        "limit": MAX_CELLS,
+        "sides": SIDES,
+        "unit": unit,
+        "fineness": fineness,
+        "patience": _WITH_CROSSINGS if crosses else _PATIENCE,
+    }
     failures = []
-    for tilt in tilts:
+    for tilt in _TILTS if layout.rounds else _TILTS[:1]:
         try:
-            return run_gmsh("cell", {**options, "tilt": tilt}, _SECONDS)
-        except RuntimeError as error:
+            raw = run_gmsh("cell", options | {"tilt": tilt}, _SECONDS)
+        except (RuntimeError, TimeoutError) as error:
             failures.append(error)
+            if isinstance(error, TimeoutError):
+                break
+            continue
+        fractions = raw.points[:, :dim] @ np.linalg.inv(np.array(options["lattice"]))
+        whole = np.rint(fractions)
+        raw.points[:, :dim] = np.where(np.abs(fractions - whole) < 1e-12, whole, fractions) @ layout.lattice
+        raw.sharp_edges = None if raw.sharp_edges is None else raw.sharp_edges * unit
+        return raw
+    if crosses:
+        log.info(f"{failures[0]}, so they are meshed as level sets")
+        return None
+    if isinstance(failures[-1], TimeoutError):
+        raise InputError(f"{failures[-1]}. Use fewer, or let fewer overlap.")
     raise InputError(
-        f"{failures[0]}. The usual cause is shapes that just touch each other or a face, such as crossing "
-        "cylinders of one radius: move or resize one a little."
+        f"{failures[0]}. The usual cause is shapes that just touch each other or a face: move or resize one a "
+        "little."
     )
 
 
 def _rounded(lengths: ArrayLike) -> object:
     """Lengths near 1 without their last bits, which depend on the unit and would change the mesh."""
     return (np.rint(np.multiply(lengths, 2**36)) / 2**36 + 0.0).tolist()
-
-
-def _surface(shape: Outline, centre: Array) -> Surface:
-    axis = np.subtract(shape.points[-1], shape.points[0])
-    direction = tuple((axis / np.linalg.norm(axis)).tolist()) if axis.any() else None
-    return Surface(tuple(centre.tolist()), shape.radius, direction)

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ...._formula import Formula, smooth_sets
 from ...._support import Array, InputError
 from ... import arguments
 from ...geometry import place
@@ -18,21 +20,26 @@ _TOUCHING = 1e-9
 
 
 class Outline(NamedTuple):
-    """A shape as a record: its kind, the points that define it, and its radius or 0."""
+    """A shape as a record: its kind, the points that define it, and its radius or 0.
+
+    Struts have the two ends of one after another. A formula has no points, but the length that is 1 in it.
+    """
 
     kind: str
     points: tuple[tuple[float, ...], ...]
     radius: float
+    formula: Formula | None = None
+    scale: float = 1.0
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Shape:
-    """A hole or an inclusion of a `cell`. Make one with `box`, `disc`, `polygon`, `sphere` or `cylinder`."""
+    """A hole or an inclusion of a `cell`. Make one with `box`, `disc`, `struts`, `formula` and so on."""
 
     _outline: Outline
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise InputError("Make a Shape with Shape.box, .disc, .polygon, .sphere or .cylinder.")
+        raise InputError("Make a Shape with Shape.box, .disc, .polygon, .sphere, .cylinder, .struts or .formula.")
 
     @classmethod
     def box(cls, corner: Sequence[float], opposite: Sequence[float]) -> "Shape":
@@ -83,14 +90,44 @@ class Shape:
         return cls._of("cylinder", ends, arguments.length(radius, "radius"))
 
     @classmethod
-    def _of(cls, kind: str, points: Sequence[Sequence[float]], radius: float = 0.0) -> "Shape":
+    def struts(cls, ends: ArrayLike, radius: float) -> "Shape":
+        """Round struts with rounded ends, in 2D or 3D. `ends` has the two ends of the axis of each."""
+        listed = arguments.listed(ends, "The struts' ends")
+        if not 0 < len(listed) <= MAX_POINTS:
+            raise InputError(f"Give from 1 to {MAX_POINTS:,} struts, not {len(listed):,}.")
+        points: list[tuple[float, ...]] = []
+        for number, pair in enumerate(listed, 1):
+            if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+                raise InputError(f"Strut {number} needs its two ends, as in [(0, 0, 0), (1, 1, 0)], not {pair!r}.")
+            for end in pair:
+                points.append(arguments.point(end, f"an end of strut {number}", (len(points[0]),) if points else (2, 3)))
+            if math.dist(*points[-2:]) < arguments.SHORTEST:
+                raise InputError(f"The ends of strut {number} must differ, but both are {place(points[-1])}.")
+        return cls._of("struts", points, arguments.length(radius, "radius"))
+
+    @classmethod
+    def formula(cls, condition: str, *, scale: float = 1.0) -> "Shape":
+        """Where a condition in x, y and z holds within the cell, such as "cos(2*pi*x) + cos(2*pi*y) > 0.5".
+
+        `scale` is the length that is 1 in the formula, such as the size of the cell.
+        """
+        if not (formula := Formula(condition)).is_condition:
+            raise InputError(f"formula {condition[:60]!r}: a shape needs a comparison, as in 'x < 0.5'.")
+        smooth_sets(formula)
+        return cls._of("formula", [], 0.0, formula, arguments.length(scale, "scale"))
+
+    @classmethod
+    def _of(cls, kind: str, points: Sequence[Sequence[float]], radius: float = 0.0, *more: Any) -> "Shape":
         shape = cls.__new__(cls)
-        vars(shape)["_outline"] = Outline(kind, tuple(map(tuple, points)), radius)
+        vars(shape)["_outline"] = Outline(kind, tuple(map(tuple, points)), radius, *more)
         return shape
 
     def __repr__(self) -> str:
-        kind, points, radius = self._outline
-        values = [*([list(points)] if kind == "polygon" else points), *[radius] * bool(radius)]
+        kind, points, radius, formula, scale = self._outline
+        if formula:
+            return f"Shape.formula({formula.text!r}{f', scale={scale!r}' * (scale != 1)})"
+        lists = {"polygon": [list(points)], "struts": [list(zip(points[::2], points[1::2], strict=False))]}
+        values = [*lists.get(kind, points), *[radius] * bool(radius)]
         return f"Shape.{kind}({', '.join(map(repr, values))})"
 
 
@@ -102,8 +139,11 @@ def outlines(shapes: object, word: str, dim: int) -> list[Outline]:
         )
     found = [shape._outline for shape in shapes]
     for number, outline in enumerate(found, 1):
-        if (own := len(outline.points[0])) != dim:
-            raise InputError(f"{word} {number} is a {outline.kind} in {own}D, but the cell is {dim}D.")
+        if outline.formula and dim == 2 and "z" in outline.formula.steps:
+            raise InputError(f"{word} {number} is a formula with z, but the cell is 2D.")
+        if outline.points and (own := len(outline.points[0])) != dim:
+            kind = "list of struts" if outline.kind == "struts" else outline.kind
+            raise InputError(f"{word} {number} is a {kind} in {own}D, but the cell is {dim}D.")
     return found
 
 

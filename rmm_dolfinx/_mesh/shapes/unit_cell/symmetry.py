@@ -32,7 +32,9 @@ class Pattern:
         unit = np.linalg.norm(lattice, axis=1).min()
         self._lattice = lattice / unit
         self._steps = np.array(list(product(range(-2, 3), repeat=len(lattice)))) @ self._lattice
-        self._is_small = sum(len(outline.points) for _, outline in shapes) <= _MOST_POINTS
+        shapes = [(label, each) for label, outline in shapes for each in _one_by_one(outline)]
+        # A formula shows no symmetry.
+        self._is_small = sum(len(outline.points) or np.inf for _, outline in shapes) <= _MOST_POINTS
         figures = [self._figure(*each, unit) for each in shapes if self._is_small]
         self._figures = sorted(figures, key=lambda each: -np.trace(each.across).round())
 
@@ -75,6 +77,12 @@ class Pattern:
         return _Figure(
             (label, outline.kind), outline.radius / unit, centre, (points - centre) @ across, across
         )
+
+
+def _one_by_one(outline: Outline) -> list[Outline]:
+    if outline.kind != "struts":
+        return [outline]
+    return [outline._replace(points=each) for each in zip(outline.points[::2], outline.points[1::2], strict=True)]
 
 
 def _congruent(first: _Figure, second: _Figure) -> bool:

@@ -18,13 +18,14 @@ _SMALLEST = 1e-4
 _FARTHEST = 1e6
 
 
-def copies(shape: Outline, unit: float, lattice: Array) -> list[Array]:
+def copies(shape: Outline, unit: float, lattice: Array, periodic: int) -> list[Array]:
     """The defining points of each copy that overlaps the cell, or touches it. A few more may come along.
 
     Args:
         shape: The shape, in the user's unit.
         unit: The length that is 1 in the result and in `lattice`.
         lattice: The edges of a cell at the origin.
+        periodic: The shape repeats along so many of those.
     """
     points, radius = np.array(shape.points) / unit, shape.radius / unit
     inverse = np.linalg.inv(lattice)
@@ -44,16 +45,16 @@ def copies(shape: Outline, unit: float, lattice: Array) -> list[Array]:
 
     ranges = [
         np.arange(math.ceil(-b - _NEAR), math.floor(1 - a + _NEAR) + 1)
-        for a, b in zip(low, high, strict=True)
+        for a, b in zip(low[:periodic], high, strict=False)
     ]
-    shifts = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, len(lattice)) @ lattice
+    shifts = np.stack(np.meshgrid(*ranges, indexing="ij"), axis=-1).reshape(-1, periodic) @ lattice[:periodic]
     moved = points + shifts[:, None]
     centre, diagonal = lattice.sum(axis=0) / 2, np.linalg.norm(lattice, axis=1).sum()
     # Copies that continue each other become one long shape, which leaves no ends inside the cell.
-    for axis in endless(shape.kind, points, lattice):
+    for axis in endless(shape.kind, points, lattice[:periodic]):
         moved += (np.array([-1, 1]) * diagonal + (centre - moved) @ axis)[..., None] * axis
         moved = moved[np.sort(np.unique(np.rint(moved[:, 0] * 2**26) + 0.0, axis=0, return_index=True)[1])]
-    if shape.kind == "cylinder":
+    if shape.kind in ("cylinder", "struts") and len(lattice) == 3:
         moved = moved[_passes(moved, radius, lattice)]
     if len(moved) > MAX_COPIES:
         raise InputError(
@@ -61,6 +62,19 @@ def copies(shape: Outline, unit: float, lattice: Array) -> list[Array]:
             "Is it in the unit of the cell?"
         )
     return list(moved)
+
+
+def strut_copies(shape: Outline, unit: float, lattice: Array, periodic: int) -> list[Array]:
+    """The same for each of some struts, once each. Those nearest to the middle of the cell come first."""
+    found: dict[bytes, Array] = {}
+    for ends in zip(shape.points[::2], shape.points[1::2], strict=True):
+        for each in copies(shape._replace(points=ends), unit, lattice, periodic):
+            key = np.rint(each * 2**26) + 0.0
+            found.setdefault(key[np.lexsort(key.T)].tobytes(), each)
+        if len(found) > MAX_COPIES:
+            break
+    centre = lattice.sum(axis=0) / 2
+    return sorted(found.values(), key=lambda each: np.linalg.norm(each.mean(axis=0) - centre).round(6))
 
 
 def _reach(kind: str, points: Array, radius: float, directions: Array) -> tuple[Array, Array]:
@@ -91,7 +105,7 @@ def endless(kind: str, points: Array, lattice: Array) -> list[Array]:
         return []
     periods = np.array(list(product(range(-4, 5), repeat=len(lattice)))) @ lattice
     found = []
-    for axis in np.eye(len(lattice)) if kind == "box" else [_axis(points)]:
+    for axis in np.eye(lattice.shape[1]) if kind == "box" else [_axis(points)]:
         along = periods @ axis
         parallel = np.linalg.norm(periods - np.outer(along, axis), axis=1) < _NEAR
         if (parallel & (along > _NEAR) & (along < (points[1] - points[0]) @ axis + _NEAR)).any():

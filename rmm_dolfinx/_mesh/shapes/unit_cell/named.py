@@ -1,0 +1,265 @@
+"""Ready cells by name: minimal surfaces, trusses and honeycombs."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from itertools import combinations, permutations, product
+from typing import Any, NamedTuple
+
+from mpi4py import MPI
+
+import numpy as np
+
+from ...._formula import Formula
+from ...._support import Array, InputError, log, suggestion
+from ...._support.parallel import on_root
+from ... import arguments
+from ...domain import Domain
+from ...surfaces import Surface
+from .cell import cell
+from .outlines import Shape
+
+_THINNEST, _DENSEST = 0.01, 0.9
+_ROOT3 = 3**0.5
+
+
+class _Design(NamedTuple):
+    """A family of cells of size 1, in which one parameter makes the solid grow.
+
+    Attributes:
+        keywords: Those of `cell`, from the parameter and the size.
+        density: The relative density, from the parameter.
+        thickness: Likewise.
+        limits: The range of the parameter in which the solid holds together, and keeps its shape.
+    """
+
+    keywords: Callable[[float, float], dict[str, Any]]
+    density: Callable[[float], float]
+    thickness: Callable[[float], float]
+    limits: tuple[float, float]
+
+
+def _anywhere(dim: int) -> Array:
+    """Points that fill the unit square or cube evenly, and in no rows along which a shape could lie."""
+    from scipy.stats import qmc
+
+    return qmc.Sobol(dim, seed=0).random_base2(20)
+
+
+def _share_below(values: Array) -> Callable[[float], float]:
+    return partial(np.interp, xp=np.sort(values), fp=(np.arange(len(values)) + 0.5) / len(values))
+
+
+class _Minimal(NamedTuple):
+    """The usual nodal approximation of a triply periodic minimal surface.
+
+    Attributes:
+        text: It is zero on the surface.
+        area: That of the surface in one cell.
+        neck: Where a channel on its negative side is narrowest.
+        pinch: The value there.
+    """
+
+    text: str
+    area: float
+    neck: tuple[float, float, float]
+    pinch: float
+
+
+_MINIMAL = {
+    "gyroid": _Minimal("sinX*cosY + sinY*cosZ + sinZ*cosX", 3.092, (0.875, 0.0, 0.75), -(2**0.5)),
+    "schwarz-p": _Minimal("cosX + cosY + cosZ", 2.353, (0.5, 0.5, 0.0), -1.0),
+    "diamond": _Minimal("sinX*sinY*sinZ + sinX*cosY*cosZ + cosX*sinY*cosZ + cosX*cosY*sinZ", 3.838, (0.75, 0.0, 0.0), -1.0),
+}
+
+
+def _of_surface(surface: _Minimal, is_sheet: bool, _: bool) -> _Design:
+    text = surface.text
+    for axis in "xyz":
+        text = text.replace(axis.upper(), f"(2*pi*{axis})")
+    function, x = Formula(text), _anywhere(3)
+    values, text = function(x.T), f"abs({text})" if is_sheet else text
+
+    def keywords(level: float, size: float) -> dict[str, Any]:
+        return {"size": [size] * 3, "inclusions": [Shape.formula(f"{text} < {level:.9f}", scale=size)]}
+
+    if is_sheet:
+        density = _share_below(np.abs(values))
+        return _Design(keywords, density, lambda level: density(level) / surface.area, (0, -0.98 * surface.pinch))
+    # The thickness is that of the greatest ball in the neck.
+    directions = (x[:20_000] - 0.5) / np.linalg.norm(x[:20_000] - 0.5, axis=1, keepdims=True)
+    radii = np.linspace(0, 0.45, 91)
+    levels = np.maximum.accumulate([function((surface.neck + r * directions).T).max() for r in radii])
+    rises = np.sqrt(np.maximum(levels - surface.pinch, 0))
+    return _Design(
+        keywords,
+        _share_below(values),
+        lambda level: 2 * float(np.interp((level - surface.pinch) ** 0.5, rises, radii)),
+        (0.98 * surface.pinch, -0.98 * surface.pinch),
+    )
+
+
+# The joints in a cubic cell, and the length of the struts between them.
+_TRUSSES = {
+    "octet": ([(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)], 0.5**0.5),
+    "bcc": ([(0, 0, 0), (0.5, 0.5, 0.5)], 0.75**0.5),
+    "kelvin": ([each for last in (0.25, 0.75) for each in permutations((0, 0.5, last))], 0.125**0.5),
+}
+
+
+def _distances(segments: Array, x: Array) -> Array:
+    found = np.full(len(x), np.inf)
+    for start, end in segments:
+        length = math.dist(start, end)
+        line = Surface(tuple((start + end) / 2), 0.0, tuple((end - start) / length), length / 2)
+        np.minimum(found, line.level(x), out=found)
+    return found
+
+
+def _of_truss(joints: list[tuple[float, ...]], length: float, _: bool) -> _Design:
+    points = np.unique((np.array(joints)[:, None] + list(product((0, 1), repeat=3))).reshape(-1, 3), axis=0)
+    points = points[(points <= 1).all(axis=1)]
+    segments = np.array([each for each in combinations(points, 2) if abs(math.dist(*each) - length) < 1e-9])
+    # The mirrors of the cube map every point into this wedge, and no strut beyond the eighth around it is nearer.
+    near = segments[(segments.mean(axis=1) <= 0.5).all(axis=1)]
+    distances = _distances(near, np.sort(_anywhere(3), axis=1) / 2)
+
+    def keywords(radius: float, size: float) -> dict[str, Any]:
+        return {"size": [size] * 3, "inclusions": [Shape.struts(size * segments, size * radius)]}
+
+    return _Design(keywords, _share_below(distances), lambda radius: 2 * radius, (0, 0.5))
+
+
+def _plane_lattice(height: float, rectangular: bool) -> tuple[Array, Array]:
+    """That of rows which are offset by half a cell, and the places of the figures in one cell."""
+    if rectangular:
+        return np.diag([1, 2 * height]), np.array([[0, 0], [0.5, height]])
+    return np.array([[1, 0], [0.5, height]]), np.zeros((1, 2))
+
+
+def _of_hexagons(upright: float, degrees: float, rectangular: bool) -> _Design:
+    """Walls along y, `upright` times as long as the others, which rise by the angle."""
+    angle = math.radians(degrees)
+    slanted, rise = 0.5 / math.cos(angle), 0.5 * math.tan(angle)
+    half = upright * slanted / 2
+    lattice, centres = _plane_lattice(2 * half + rise, rectangular)
+
+    def hole(thickness: float) -> Array:
+        x, top = (1 - thickness) / 2, half + rise - thickness / 2 / math.cos(angle)
+        side = top - x * math.tan(angle)
+        return np.array([(x, -side), (x, side), (0, top), (-x, side), (-x, -side), (0, -top)])
+
+    def density(thickness: float) -> float:
+        (x, side), (_, top) = hole(thickness)[1:3]
+        return float(1 - 2 * x * (side + top) / (2 * half + rise))
+
+    def keywords(thickness: float, size: float) -> dict[str, Any]:
+        holes = [Shape.polygon(size * (hole(thickness) + each + [0.5, 0])) for each in centres]
+        return {"lattice": size * lattice, "holes": holes, "void": None}
+
+    return _Design(keywords, density, float, (0, 0.95 * min(1, 2 * (half + rise) * math.cos(angle))))
+
+
+def _of_rings(radius: float, rectangular: bool) -> _Design:
+    """Rings on a hexagonal lattice, each joined to its neighbours by six tangents."""
+    lattice, centres = _plane_lattice(_ROOT3 / 2, rectangular)
+    centres = centres + lattice.sum(axis=0) / (4 if rectangular else 2)
+    turns = np.exp(1j * np.pi / 3 * np.arange(6))
+    start = radius * np.exp(1j * math.acos(2 * radius))
+    ends = np.outer(turns, [start, 1 - start])
+    tangents = np.stack([ends.real, ends.imag], axis=-1)
+    # Each point counts in the hexagon around the nearest ring.
+    rhombus = _plane_lattice(_ROOT3 / 2, False)[0]
+    offsets = (_anywhere(2)[:, None] - list(product((0, 1), repeat=2))) @ rhombus
+    x = offsets[np.arange(len(offsets)), (offsets**2).sum(axis=2).argmin(axis=1)]
+    distances = np.minimum(_distances(tangents, x), np.abs(np.hypot(*x.T) - radius))
+
+    def keywords(thickness: float, size: float) -> dict[str, Any]:
+        struts = Shape.struts(size * np.concatenate([tangents[:3] + each for each in centres]), size * thickness / 2)
+        inner, outer = ([Shape.disc(size * each, size * (radius + sign * thickness / 2)) for each in centres] for sign in (-1, 1))
+        return {"lattice": size * lattice, "holes": inner, "inclusions": [struts, *outer]}
+
+    return _Design(keywords, _share_below(2 * distances), float, (0, 0.2))
+
+
+_HONEYCOMBS: dict[str, Callable[[bool], _Design]] = {
+    "hexagonal": partial(_of_hexagons, 1, 30),
+    "re-entrant": partial(_of_hexagons, 2, -30),
+    "chiral": partial(_of_rings, 0.25),
+}
+_DESIGNS: dict[str, Callable[[bool], _Design]] = {
+    **{
+        f"{name}-{kind}": partial(_of_surface, surface, kind == "sheet")
+        for name, surface in _MINIMAL.items()
+        for kind in ("sheet", "solid")
+    },
+    **{name: partial(_of_truss, *truss) for name, truss in _TRUSSES.items()},
+    **_HONEYCOMBS,
+}
+NAMES = tuple(_DESIGNS)
+
+
+def named_cell(
+    name: str,
+    size: float = 1.0,
+    *,
+    thickness: float | None = None,
+    relative_density: float | None = None,
+    rectangular: bool = False,
+    fineness: float = 1.0,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Domain:
+    """A ready unit cell of one solid, as `cell` would make it. docs/shapes.md has a picture of each.
+
+    Args:
+        name: In 3D, "gyroid", "schwarz-p" or "diamond", followed by "-sheet" or "-solid"; or the trusses
+            "octet", "bcc" and "kelvin". In 2D, the honeycombs "hexagonal", "re-entrant" and "chiral".
+        size: The edge of the cube, or the period of a honeycomb along x.
+        thickness: That of a wall, the mean one of a sheet, or the diameter of a strut or of a solid's necks.
+        relative_density: In place of `thickness`, the share of the cell that the solid fills.
+        rectangular: Whether a honeycomb has a rectangular cell, which is twice the smallest.
+        fineness: As for `cell`.
+        comm: The ranks that share the mesh.
+
+    Raises:
+        InputError: The name is unknown, or the cell cannot be as thin or as thick as that.
+    """
+    if (key := plain_name(name)) not in _DESIGNS:
+        hint = f" Did you mean '{key}-sheet' or '{key}-solid'?" if key in _MINIMAL else suggestion(key, NAMES)
+        raise InputError(f"no ready cell is called {name!r}.{hint or ' There are ' + ', '.join(NAMES) + '.'}")
+    if (thickness is None) == (relative_density is None):
+        raise InputError(f"give the {key} cell either a thickness or a relative_density.")
+    if rectangular and key not in _HONEYCOMBS:
+        raise InputError(f"rectangular is for honeycombs. The {key} cell is a cube.")
+    size = arguments.length(size, "size")
+    keywords = on_root(comm, partial(_sized, key, size, thickness, relative_density, bool(rectangular)))
+    return cell(**{"void": "matrix", **keywords}, fineness=fineness, comm=comm)
+
+
+def plain_name(name: object) -> str:
+    """As the names are listed, whatever the letter case and the joints between the words."""
+    return "-".join(str(name).lower().replace("_", " ").split()).replace("reentrant", "re-entrant")
+
+
+def _sized(name: str, size: float, thickness: float | None, density: float | None, rectangular: bool) -> dict[str, Any]:
+    from scipy.optimize import brentq
+
+    design = _DESIGNS[name](rectangular)
+
+    def solved(measure: Callable[[float], float], value: float) -> float:
+        low, high = design.limits
+        if not measure(low) < value < measure(high):
+            return low if value <= measure(low) else high
+        return float(brentq(lambda each: measure(each) - value, low, high))
+
+    def length(parameter: float) -> float:
+        return size * design.thickness(parameter)
+
+    word, measure = ("relative_density", design.density) if thickness is None else ("thickness", length)
+    wanted = arguments.length(density if thickness is None else thickness, word)
+    least, most = (measure(solved(design.density, each)) for each in (_THINNEST, _DENSEST))
+    if not 0.999 * least <= wanted <= 1.001 * most:
+        raise InputError(f"the {word} of this {name} cell can be from {least:.3g} to {most:.3g}, but is {wanted:g}.")
+    parameter = round(solved(measure, wanted), 9)
+    log.info(f"the {name} cell has the thickness {length(parameter):.4g} and the relative density {design.density(parameter):.4g}")
+    return design.keywords(parameter, size)
