@@ -18,6 +18,7 @@ dependencies:
   - python-gmsh>=4.13
   - scipy
   - threadpoolctl>=3.1
+  - tifffile
   - pip
   - pip:
       - pyvista>=0.44  # conda-forge's VTK may not fit the libraries that its DOLFINx needs

@@ -9,7 +9,7 @@ RUN apt-get update \
         python-is-python3 python3-pip python3-setuptools \
         python3-dolfinx python3-dolfinx-real python3-gmsh python3-h5py python3-matplotlib python3-meshio \
         python3-numpy python3-pil python3-pydantic python3-pyvista python3-scipy python3-threadpoolctl \
-        python3-slepc4py-real \
+        python3-slepc4py-real python3-tifffile \
         python3-hypothesis python3-pytest python3-pytest-xdist \
     && rm -rf /var/lib/apt/lists/*
 

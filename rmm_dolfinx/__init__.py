@@ -41,6 +41,7 @@ if TYPE_CHECKING:
     )
     from ._model.materials.material import Inertia as Inertia, Material as Material
     from ._model.materials.solid import Solid as Solid
+    from ._output.domains import plot_domain as plot_domain, write_stl as write_stl
     from ._problem import *  # noqa: F403
     from ._studies.base.accuracy import Accuracy as Accuracy
     from ._studies.base.lattices import LatticeReport as LatticeReport

@@ -51,7 +51,8 @@ def _main(arguments: Sequence[str] | None) -> int:
 
     def command() -> None:
         if options.command == "mesh":
-            commands.describe_mesh(options.file)
+            printing = {key: getattr(options, key) for key in ("on", "height", "scale")}
+            commands.show_mesh(options.file, options.picture, options.stl, options.repeat, **printing)
         else:
             commands.run_case(options.file, options.output)
 
@@ -94,8 +95,18 @@ def _parser() -> argparse.ArgumentParser:
         "-o", "--output", type=Path, metavar="FILE", help="the file to write (default: NAME.toml)"
     )
 
-    mesh = add("mesh", "list the cells, extent and groups of a mesh file")
-    mesh.add_argument("file", type=Path, metavar="FILE", help="a gmsh (.msh), Abaqus (.inp) or XDMF mesh")
+    mesh = add("mesh", "list the cells, extent and groups of a mesh; draw it, or write it for printing")
+    mesh.add_argument(
+        "file", type=Path, metavar="FILE", help="a gmsh (.msh), Abaqus (.inp) or XDMF mesh, or a case (.toml)"
+    )
+    mesh.add_argument("--picture", type=Path, metavar="FILE", help="draw it to a PNG, PDF or SVG file")
+    mesh.add_argument("--stl", type=Path, metavar="FILE", help="write its closed surface to an STL file")
+    mesh.add_argument(
+        "--repeat", type=int, nargs="+", metavar="N", help="the copies along each lattice vector"
+    )
+    mesh.add_argument("--on", action="append", metavar="GROUP", help="write only these cells to the STL file")
+    mesh.add_argument("--height", type=float, help="the extent along z of the STL file of a 2D mesh")
+    mesh.add_argument("--scale", type=float, help="multiplies the STL file's lengths: 1000 for metres")
 
     for command in (run, mesh):
         command.add_argument("--traceback", action="store_true", help="show where in the code an error arose")

@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ._discretisation import voxel_cell
 from ._discretisation.elements import Element, choose_element, find_element
 from ._discretisation.lattices.filling import FINEST, Filling, Repeated
 from ._discretisation.penalties import has_rubber
 from ._discretisation.periodic_cell import PeriodicCell
-from ._discretisation.regions import Materials, as_pairs, assign_materials
+from ._discretisation.regions import Materials, Regions, as_pairs, assign_materials
+from ._discretisation.voxel_cell import VoxelCell
 from ._linalg.krylov import Options
-from ._mesh.domain import Domain, body_of
+from ._mesh.domain import Domain, body_of, domain_of
+from ._mesh.periodic.rounding import without_rounding
+from ._mesh.shapes.image.meshing import comm_of
 from ._model.arguments import not_negative, positive, vectors, whole
 from ._model.kinematics import Components, Kinematics
 from ._solvers.static.solver import Method
@@ -27,6 +32,7 @@ from ._studies.decay.run import cell_decay, frequencies_of, rows_along
 from ._studies.fitting.result import Fit
 from ._studies.homogenisation.result import MacroModuli
 from ._studies.homogenisation.run import about_mechanism, homogenised
+from ._studies.homogenisation.voxels import voxel_moduli
 from ._support import InputError, Notice, about
 from ._support.parallel import warn
 
@@ -44,17 +50,18 @@ class UnitCell:
     """One cell of a periodic structure of solids. Every call is collective.
 
     Args:
-        domain: From `cell` or `read_image`, or any mesh that fills a parallelepiped. Its faces need not
-            match, and holes may cut them.
+        domain: From `cell`, `named_cell` or `read_image`, or any mesh that repeats with the lattice. Its faces
+            need not be flat or match, and holes may cut them. A picture loses its loose islands.
         solids: A `Solid`, or one for each region, as for a `Problem`.
-        lattice: The edges of the cell, as rows. By default those of a cell or picture, or the bounding box.
+        lattice: The vectors that repeat the cell, as rows: fewer than dimensions for a plate or a beam. By
+            default those of a cell or a picture, or the edges of the bounding box.
         element: One such as T3NT3, whose order of u is then kept. By default the order is 2, and a cell from
-            shapes raises it where that pays.
+            shapes raises it where that pays. "Q1" gives only the moduli of a picture, far sooner and with no mesh.
         components: As for a `Problem`. With "all", a 2D cell has 6 × 6 moduli and both polarisations.
             As a `Lattice` it takes those of its part.
 
     Raises:
-        InputError: The lattice does not fit the mesh, or the solid falls apart or has a loose island.
+        InputError: The lattice does not fit the mesh, or the solid falls apart or its mesh has a loose island.
     """
 
     def __init__(
@@ -68,29 +75,50 @@ class UnitCell:
     ) -> None:
         if not isinstance(domain, Domain):
             raise InputError(f"expected a Domain, not a {type(domain).__name__}. rmm.cell(...) makes one.")
-        self._solids = as_pairs(solids)
-        regions = assign_materials(domain, self._solids, Kinematics.of(domain.dim, components))
-        if not regions.solid.all() or regions.lattice.any():
-            raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
+        self._solids, self._domain, self._keeps_order = as_pairs(solids), domain, element is not None
+        kinematics, comm = Kinematics.of(domain.dim, components), comm_of(domain)
+        self._cell: PeriodicCell | VoxelCell
+        if voxel_cell.is_named(element):
+            self._cell, of_mesh, issued = voxel_cell.of_picture(domain, self._solids, lattice, kinematics)
+            _require_solids(self._cell.regions)
+            issued += about_mechanism(self._cell, domain.dim)
+            self._run = Runner(comm, of_mesh, warn(comm, issued))
+            return
+        told = warn(comm, voxel_cell.about_size(domain) if element is None else [])
+        body, lattice, snapped = without_rounding(body_of(domain), lattice)
+        domain = domain if body is body_of(domain) else domain_of(body)
+        _require_solids(regions := assign_materials(domain, self._solids, kinematics))
+        domain, regions, dropped = voxel_cell.connected(domain, regions, lattice)
         chosen, replaced = _element(element, domain)
-        self._periodic = periodic = PeriodicCell(domain, regions, lattice, chosen)
-        self._keeps_order = element is not None
-        comm = domain.mesh.comm
-        of_mesh = (*body_of(domain).notices, *warn(comm, periodic.notices))
+        self._cell = periodic = PeriodicCell(domain, regions, lattice, chosen)
+        of_mesh = (*body.notices, *told, *warn(comm, periodic.notices))
+        issued = [*snapped, *dropped, *replaced, *periodic.system.notices]
         self._run = Runner(
-            comm, of_mesh, warn(comm, [*replaced, *periodic.system.notices, *about_mechanism(periodic)])
+            comm, of_mesh, warn(comm, [*issued, *about_mechanism(periodic, len(periodic.vectors))])
         )
-        self._repeated = Repeated(periodic, [*of_mesh, *self._run.issued])
+
+    @property
+    def _periodic(self) -> PeriodicCell:
+        if isinstance(self._cell, VoxelCell):
+            raise InputError(
+                f"the element {voxel_cell.NAME} gives only the macro moduli. Leave it out, or name Q1NQ1, "
+                "which is the same element on a mesh."
+            )
+        return self._cell
+
+    @cached_property
+    def _repeated(self) -> Repeated:
+        return Repeated(self._periodic, [*self._run.of_mesh, *self._run.issued])
 
     @property
     def domain(self) -> Domain:
         """The mesh as it was given. A result may come from another."""
-        return self._periodic.domain
+        return self._domain
 
     @property
     def lattice(self) -> NDArray[np.float64]:
-        """The edges of the cell, as rows."""
-        return self._periodic.lattice.copy()
+        """The vectors that repeat the cell, as rows."""
+        return (self._cell.lattice if isinstance(self._cell, VoxelCell) else self._cell.vectors).copy()
 
     def homogenise(
         self,
@@ -103,8 +131,21 @@ class UnitCell:
     ) -> MacroModuli:
         """The macro moduli. The arguments are those of `Problem.solve`.
 
-        Without a tolerance, a cell from shapes converges to 0.2 % by itself, or warns.
+        Without a tolerance, a cell from shapes converges to 0.2 % by itself, or warns. For struts and
+        formulas in 3D that is 1 %.
         """
+        if isinstance(self._cell, VoxelCell):
+            if solver not in ("auto", "iterative") or petsc_options or tolerance or max_dofs:
+                raise InputError(
+                    f"the element {voxel_cell.NAME} has a solver of its own, and does not refine. For a smaller "
+                    "error, raise the picture's fineness."
+                )
+            return self._run(voxel_moduli, self._domain, self._cell)
+        if len(self.lattice) < self.domain.dim:
+            raise InputError(
+                "a plate or a beam has no macro moduli: it does not fill space, and it bends, which no C_macro "
+                "describes. Its bands have its stiffness, in the speeds of long waves."
+            )
         goal = self._goal("moduli", estimate, tolerance, max_dofs)
         return self._run(homogenised, self._periodic, solver, petsc_options, goal)
 
@@ -132,14 +173,16 @@ class UnitCell:
                 converges to 0.2 % by itself, or warns.
             max_dofs: Stop refining before so many dofs, with a warning.
         """
-        dim, steps = self.domain.dim, whole("steps", steps, 1000)
-        corners = None if path is None else _fractions("path", path, dim, 1 + _MOST_WAVE_VECTORS // steps)
+        lattice, steps = self._periodic.vectors, whole("steps", steps, 1000)
+        corners = None if path is None else _fractions("path", path, lattice, 1 + _MOST_WAVE_VECTORS // steps)
         wanted = []
         for number, shape in enumerate(shapes, 1):
             with about(f"shape {number}"):
                 if not isinstance(shape, list | tuple) or len(shape) != 2:
                     raise InputError("give a wave vector and a band, as in ((0.5, 0), 3).")
-                wanted.append((_fractions("at", shape[0], dim, 1)[0], whole("band", shape[1], _MOST_BANDS)))
+                wanted.append(
+                    (_fractions("at", shape[0], lattice, 1)[0], whole("band", shape[1], _MOST_BANDS))
+                )
         count = whole("count", count, _MOST_BANDS)
         goal = self._goal("bands", estimate, tolerance, max_dofs)
         first = first_cell(self._periodic, self._solids, goal)
@@ -166,7 +209,7 @@ class UnitCell:
             tolerance: As for `bands`.
             max_dofs: As for `bands`.
         """
-        rows, values = rows_along(self._periodic.lattice, direction), frequencies_of(omega, frequency)
+        rows, values = rows_along(self._periodic.vectors, direction), frequencies_of(omega, frequency)
         goal = self._goal("bands", estimate, tolerance, max_dofs)
         return self._run(cell_decay, first_cell(self._periodic, self._solids, goal), rows, values, goal)
 
@@ -205,14 +248,16 @@ class UnitCell:
     def _goal(
         self, subject: str, estimate: bool, tolerance: float | None, max_dofs: int | None
     ) -> Goal | None:
-        dim, fineness = self.domain.dim, body_of(self.domain).fineness
-        if fineness is None:
+        body = body_of(self._periodic.domain)
+        if body.fineness is None:
             return Goal.of(estimate, tolerance, max_dofs)
-        budget = _BUDGET[subject][dim] if fineness >= 1 else 0
-        if dim == 3 and has_rubber(self._periodic.regions):
+        # A coarse mesh of level sets has so few dofs that its order may still rise.
+        is_coarse, budget = body.fineness < 1, _BUDGET[subject][body.dim]
+        budget *= body.is_implicit or not is_coarse
+        if body.dim == 3 and has_rubber(self._periodic.regions):
             budget = min(budget, _MOST_WITH_RUBBER)
-        is_rough = dim == 3 and body_of(self.domain).is_implicit
-        goal = Goal.promise(estimate, max_dofs, budget, OF_LEVEL_SETS if is_rough else PROMISED)
+        goal = Goal.promise(estimate, max_dofs, budget, OF_LEVEL_SETS if body.dim == 3 and body.is_implicit else PROMISED)
+        goal = replace(goal, keeps_mesh=is_coarse and max_dofs is None)
         if tolerance is not None:
             goal = Goal.of(estimate, tolerance, max_dofs) or goal
         return replace(goal, highest_order=0 if self._keeps_order else _HIGHEST_ORDER)
@@ -262,6 +307,11 @@ def checked_recipe(
     return None if cell is None else cell._repeated, corner, tolerance
 
 
+def _require_solids(regions: Regions) -> None:
+    if not regions.solid.all() or regions.lattice.any():
+        raise InputError("A unit cell is made of solids alone. A Material is what a fit makes of it.")
+
+
 def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:
     """Only the order of u matters to a solid, so a name for other cells gives way to that for these."""
     default = choose_element(None, domain.cell_type, domain.dim)
@@ -272,8 +322,9 @@ def _element(name: str | None, domain: Domain) -> tuple[Element, list[Notice]]:
     return element, [Notice("element-replaced", text)]
 
 
-def _fractions(name: str, given: ArrayLike, dim: int, most: int) -> NDArray[np.float64]:
-    rows = vectors(name, given, [dim], most)
+def _fractions(name: str, given: ArrayLike, lattice: NDArray[np.float64], most: int) -> NDArray[np.float64]:
+    """The user's have one for each lattice vector. Across a plate or a beam they are zero."""
+    rows = np.pad(vectors(name, given, [len(lattice)], most), ((0, 0), (0, lattice.shape[1] - len(lattice))))
     if np.abs(rows).max() > 10:
         raise InputError(
             f"{name} is in fractions of the reciprocal lattice vectors, where 0.5 is the border of the zone, "

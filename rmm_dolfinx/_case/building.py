@@ -8,11 +8,12 @@ from typing import Any
 import rmm_dolfinx as rmm
 
 from .._discretisation.elements import find_element
+from .._discretisation.voxel_cell import is_named
 from .._input import materials
 from .._input.tables import parse_table
 from .._problem import check_studies
 from .._support import InputError, about
-from .case import Case
+from .case import Case, MeshCase
 from .reading import parse_cell
 from .schema import meshes
 from .schema.conditions import CONDITIONS
@@ -39,7 +40,7 @@ def build(case: Case, path: Path, read: Callable[[Path], str], directory: Path) 
             return parse_table(read(named_file(path.parent, name)))
 
     # These come before the mesh, so that a slip in them is reported at once.
-    if case.element is not None:
+    if case.element is not None and not (is_named(case.element) and case.needing("unit cell")):
         find_element(case.element)
     matter = _matter(case)
     conditions = [
@@ -103,12 +104,17 @@ def _matter(case: Case) -> list[tuple[Any, Any]]:
     return [pair for key in kinds for pair in _each(case, key, lambda e: (e.selection(), materials.made(e)))]
 
 
-def _mesh(case: Case, folder: Path) -> "rmm.Domain":
-    mesh = case.mesh
-    assert mesh
+def domain_of_case(case: MeshCase, folder: Path) -> tuple["rmm.Domain", Any]:
+    """Return its mesh before any `repeat`, and the lattice that is given beside that."""
+    assert case.mesh
     with about("mesh"):
-        domain = _domain(mesh, case.element, folder)
-        return domain.repeat(mesh.repeat, lattice=_lattice(mesh)) if mesh.repeat else domain
+        return _domain(case.mesh, case.element, folder), _lattice(case.mesh)
+
+
+def _mesh(case: Case, folder: Path) -> "rmm.Domain":
+    domain, lattice = domain_of_case(case, folder)
+    with about("mesh"):
+        return domain.repeat(case.mesh.repeat, lattice=lattice) if case.mesh and case.mesh.repeat else domain
 
 
 def _each(case: Case, kind: str, make: Callable[[Any], Any]) -> Iterator[Any]:
@@ -128,8 +134,16 @@ def _scaled(lengths: Any, scale: float) -> Any:
 
 
 def _lattice(mesh: meshes.Mesh) -> Any:
-    """That which is given beside a mesh file. Cells and pictures know their own."""
-    return _scaled(mesh.lattice, mesh.scale) if isinstance(mesh, meshes.MeshFile) else None
+    """That which is given beside a mesh, or beside the size of a picture. Cells know their own."""
+    if isinstance(mesh, meshes.MeshFile | meshes.Block) or (
+        isinstance(mesh, meshes.Image) and _is_plate(mesh)
+    ):
+        return _scaled(mesh.lattice, mesh.scale)
+    return None
+
+
+def _is_plate(mesh: meshes.Image) -> bool:
+    return bool(mesh.size and mesh.lattice and len(mesh.lattice) < len(mesh.size))
 
 
 def _outlines(outlines: list[meshes.Outline], word: str, scale: float) -> list["rmm.Shape"]:
@@ -143,7 +157,13 @@ def _outlines(outlines: list[meshes.Outline], word: str, scale: float) -> list["
     made = []
     for number, outline in enumerate(outlines, 1):
         with about(f"{word} {number}"):
-            made += [makers[name](_scaled(numbers, scale)) for name, numbers in outline.given().items()]
+            if outline.formula is not None:
+                made.append(rmm.Shape.formula(outline.formula, scale=scale))
+            elif outline.struts is not None:
+                ends = [(x[: len(x) // 2], x[len(x) // 2 :]) for x in _scaled(outline.struts, scale)]
+                made.append(rmm.Shape.struts(ends, _scaled(outline.radius, scale)))
+            else:
+                made += [makers[name](_scaled(numbers, scale)) for name, numbers in outline.given().items()]
     return made
 
 
@@ -154,15 +174,19 @@ def _domain(mesh: meshes.Mesh, element: str | None, folder: Path) -> "rmm.Domain
     if isinstance(mesh, meshes.UnitCell | meshes.Image):
         edges = {"size": _scaled(mesh.size, scale), "lattice": _scaled(mesh.lattice, scale)}
         if isinstance(mesh, meshes.Image):
-            path = named_file(folder, mesh.file)
-            return rmm.read_image(
-                path, **edges, void=mesh.void, threshold=mesh.threshold, fineness=mesh.fineness
-            )
+            edges |= {"lattice": None} if _is_plate(mesh) else {}
+            others = mesh.given("shape", "file", "scale", "repeat", *edges)
+            if scale != 1 and not (mesh.size or mesh.lattice):
+                raise InputError("scale needs the size of the picture.")
+            return rmm.read_image(named_file(folder, mesh.file), **edges, **others)
         holes, inclusions = (
             _outlines(mesh.holes, "hole", scale),
             _outlines(mesh.inclusions, "inclusion", scale),
         )
-        return rmm.cell(**edges, holes=holes, inclusions=inclusions, fineness=mesh.fineness)
+        return rmm.cell(**edges, holes=holes, inclusions=inclusions, void=mesh.void, fineness=mesh.fineness)
+    if isinstance(mesh, meshes.NamedCell):
+        lengths = {"size": scale * mesh.size, "thickness": _scaled(mesh.thickness, scale)}
+        return rmm.named_cell(mesh.shape, **lengths, **mesh.given("shape", "scale", "repeat", *lengths))
     is_tensor = (element or "").strip().upper().startswith("Q")
     planar, solid = ("quadrilateral", "hexahedron") if is_tensor else ("triangle", "tetrahedron")
     if isinstance(mesh, meshes.Annulus):

@@ -21,21 +21,12 @@ REPEATED = ("material", "solid", "lattice", *CONDITIONS, "probe")
 type Entries[T] = Annotated[list[T], BeforeValidator(as_list)]
 
 
-class Case(Table):
-    """The tables that `FullCase` does not take from the conditions and the studies."""
+class MeshCase(Table):
+    """The keys that make the mesh."""
 
     format_version: Count = FORMAT_VERSION
     element: str | None = None
-    components: Annotated[Components, one_of(*COMPONENTS)] | None = None
     mesh: Annotated[meshes.MeshFile | meshes.Shape, by(meshes.mesh_type)] | None = None
-    material: Entries[Annotated[materials.Material, by(materials.material_type)]] = []
-    solid: Entries[Annotated[materials.Solid, by(materials.solid_type)]] = []
-    lattice: Entries[materials.Lattice] = []
-    probe: Entries[settings.Probe] = []
-    accuracy: settings.Accuracy | None = None
-    compare: settings.Compare | None = None
-    solver: settings.Solver = Field(default_factory=settings.Solver)
-    output: settings.Output = Field(default_factory=settings.Output)
 
     @model_validator(mode="before")
     @classmethod
@@ -48,6 +39,20 @@ class Case(Table):
                 "Update rmm-dolfinx."
             )
         return given
+
+
+class Case(MeshCase):
+    """The tables that `FullCase` does not take from the conditions and the studies."""
+
+    components: Annotated[Components, one_of(*COMPONENTS)] | None = None
+    material: Entries[Annotated[materials.Material, by(materials.material_type)]] = []
+    solid: Entries[Annotated[materials.Solid, by(materials.solid_type)]] = []
+    lattice: Entries[materials.Lattice] = []
+    probe: Entries[settings.Probe] = []
+    accuracy: settings.Accuracy | None = None
+    compare: settings.Compare | None = None
+    solver: settings.Solver = Field(default_factory=settings.Solver)
+    output: settings.Output = Field(default_factory=settings.Output)
 
     @property
     def studies(self) -> dict[str, Study]:

@@ -2,6 +2,7 @@
 
 import textwrap
 from pathlib import Path
+from typing import Any
 
 from mpi4py import MPI
 
@@ -10,13 +11,16 @@ import rmm_dolfinx as rmm
 from .._input import syntax
 from .._input.reading import read_text
 from .._mesh.groups import kind
+from .._mesh.shapes.image.meshing import known_groups
 from .._output.files.folder import Report
 from .._output.files.staging import check_directory
+from .._output.files.stl import stl_path
+from .._output.pictures.figures import picture_path
 from .._studies.base.result import printed, write_results
 from .._support import about, log
 from .._support.parallel import on_root
 from . import console, reading
-from .building import build, named_file
+from .building import build, domain_of_case, named_file
 
 
 def run_case(path: Path, directory: Path | None) -> None:
@@ -68,9 +72,32 @@ def run_case(path: Path, directory: Path | None) -> None:
     )
 
 
-def describe_mesh(path: Path) -> None:
-    """Print the cells, extent and groups of a mesh file."""
-    domain = rmm.read_mesh(path)
+def show_mesh(
+    path: Path, picture: Path | None, stl: Path | None, repeat: list[int] | None, **printing: Any
+) -> None:
+    """Describe the mesh of a file or of a case, and perhaps draw it, or write it with the options of an STL."""
+    printing = {key: value for key, value in printing.items() if value is not None}
+    if (printing and not stl) or (repeat and not (stl or picture)):
+        needs = "--stl" if printing else "--picture or --stl"
+        raise rmm.InputError(f"--{next(iter(printing), 'repeat')} goes with {needs}.")
+    # A slip in these is reported before the mesh is made.
+    picture, stl, lattice = picture and picture_path(picture), stl and stl_path(stl), None
+    if path.suffix.lower() == ".toml":
+        with about(str(path)):
+            case = reading.parse_mesh(on_root(MPI.COMM_WORLD, lambda: read_text(path)))
+            domain, lattice = domain_of_case(case, path.parent)
+        repeat = repeat or (case.mesh.repeat if case.mesh else None)
+    else:
+        domain = rmm.read_mesh(path)
+    _describe(path, domain)
+    if picture and rmm.plot_domain(domain, picture, repeat=repeat, lattice=lattice):
+        console.say(f"Wrote {picture}.")
+    if stl:
+        rmm.write_stl(domain, stl, repeat=repeat, lattice=lattice, **printing)
+        console.say(f"Wrote {stl}.")
+
+
+def _describe(path: Path, domain: "rmm.Domain") -> None:
     console.say(str(path))
     console.table(
         [
@@ -88,7 +115,7 @@ def describe_mesh(path: Path) -> None:
             "-" if group.number is None else str(group.number),
             f"{group.count:,} {kind(group.dim, domain.dim)}".removesuffix("s" * (group.count == 1)),
         )
-        for group in domain.groups
+        for group in known_groups(domain)
     ]
     if rows:
         console.table([("group", "number", "members"), *rows])

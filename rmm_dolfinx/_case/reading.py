@@ -8,7 +8,7 @@ from .._input.material_files import stored_keys
 from .._input.reading import validated
 from .._input.values import as_list, folded
 from .._support import InputError, about
-from .case import REPEATED, Case, FullCase
+from .case import REPEATED, Case, FullCase, MeshCase
 
 # Keys of a material that state one thing in two ways.
 _RIVALS = [
@@ -40,6 +40,15 @@ def parse_cell(text: str, components: str | None) -> Case:
     kept = ("format_version", "element", "mesh", "solid")
     tables = {key: value for key, value in tables.items() if key.strip().lower() in kept}
     return validated(FullCase, tables | {"components": components})
+
+
+def parse_mesh(text: str) -> MeshCase:
+    """Return the mesh that the text of a case states. The case needs nothing else yet."""
+    tables = syntax.parse(text, REPEATED)
+    if "mesh" not in folded(tables):
+        raise InputError("mesh is missing.")
+    kept = {key: value for key, value in tables.items() if key.strip().lower() in MeshCase.model_fields}
+    return validated(MeshCase, kept)
 
 
 def _with_file(entry: Any, number: int, read: Callable[[str], str]) -> Any:

@@ -100,6 +100,10 @@ def nedelec(cell: str, degree: int, *, discontinuous: bool = False) -> AbstractF
 
 def find_element(name: str) -> Element:
     """The element of a name, in any letter case."""
+    if isinstance(name, str) and name.strip().upper() == "Q1":
+        raise InputError(
+            "the element Q1 is for the macro moduli of a picture. On a mesh, it is called Q1NQ1."
+        )
     if not isinstance(name, str) or name.strip().upper() not in ELEMENTS:
         raise InputError(
             f"unknown element {name!r}: the paper's elements are T2T1, T2T2, T2NT1, T2NT2, Q2NQ1 and Q2NQ2, "

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from .._mesh.domain import Domain, body_of, domain_of
 from .._mesh.geometry import cell_vertices, extent, least, owned_volume, place
-from .._mesh.parts import components, extent_of
-from .._mesh.periodic.lattice import fitted_lattice
+from .._mesh.parts import endless_pieces, extent_of
+from .._mesh.periodic.contacts import periodicity
 from .._mesh.periodic.matching import contact
 from .._model.conditions.kinds import Displacement
 from .._model.conditions.statement import labelled
@@ -25,50 +25,80 @@ from .regions import Regions
 from .system import System
 
 
-class PeriodicCell:
-    """Making one is collective, and compiles nothing.
+class Mixture:
+    """What is known of any unit cell.
 
     Attributes:
         lattice: The vectors, as rows.
-        sides: For each of those, the local facets on the lower and on the upper face.
-        volume: That of the whole cell, voids included.
-        notices: Warnings about the lattice, which are not issued yet.
-        system: The cell with periodic faces and nothing else.
-        periods: As rows, a basis of the translations along which the solid goes on without end.
-        spanned: Orthonormal rows with the same span.
+        spanned: Orthonormal rows that span the directions in which its solid goes on without end.
     """
 
-    def __init__(self, domain: Domain, regions: Regions, lattice: ArrayLike | None, element: Element) -> None:
-        self.domain, self.regions, self.element = domain, regions, element
-        self.lattice, self.sides, self.notices = fitted_lattice(body_of(domain), lattice)
-        self.volume, self._faces = float(abs(np.linalg.det(self.lattice))), dict[str, PeriodicFaces]()
-        for edge, step, pair in zip(self.lattice, np.eye(domain.dim, dtype=int), self.sides, strict=True):
-            with about(label := f"the faces across {place(edge)}"):
-                if touching := _touching(domain, pair, edge):
-                    self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, step.tolist())
-        body, self._discretised = body_of(domain), domain
-        # Cells that are not affine lock more.
-        if body.sharp_edges is not None and not body.is_sharpened and not has_rubber(regions):
-            self._discretised = domain_of(replace(body.as_made, is_sharpened=True))
-        self.system = self._with([])
-        self.regions = self.system.regions
-        self.periods, self.spanned = self._periods(), np.eye(domain.dim)
-        if len(self.periods) < domain.dim:
-            self.spanned = np.linalg.svd(self.periods, full_matrices=False)[2]
+    lattice: Array
+    regions: Regions
+    spanned: Array
 
-    @cached_property
+    @property
     def fractions(self) -> Array:
         """The share of the cell that each solid fills."""
-        volumes = [
-            owned_volume(self.domain.mesh, self.regions.index == n) for n in range(len(self.regions.given))
-        ]
-        return total(self.domain.mesh.comm, volumes) / self.volume
+        raise NotImplementedError
 
     @property
     def density(self) -> float | None:
         """The mean density, if every solid has one."""
         densities = [each.density for each in self.regions.moduli]
         return float(self.fractions @ densities) if all(densities) else None
+
+
+class PeriodicCell(Mixture):
+    """Making one is collective, and compiles nothing.
+
+    Attributes:
+        vectors: Those of the lattice that repeat the cell. A plate or a beam has others that leave a gap.
+        sides: For each of those, the local facets on the lower and on the upper face. A cell that is no
+            parallelepiped has none.
+        volume: That of the whole cell, voids included.
+        notices: Warnings about the lattice, which are not issued yet.
+        system: The cell with periodic faces and nothing else.
+        periods: As rows, a basis of the translations along which the solid goes on without end.
+    """
+
+    def __init__(self, domain: Domain, regions: Regions, lattice: ArrayLike | None, element: Element) -> None:
+        self.domain, self.regions, self.element = domain, regions, element
+        self.lattice, count, faces, is_parallelepiped, self.notices = periodicity(body_of(domain), lattice)
+        self.vectors, self.sides = self.lattice[:count], list(faces.values()) * is_parallelepiped
+        self.volume, self._faces = float(abs(np.linalg.det(self.lattice))), dict[str, PeriodicFaces]()
+        for step, pair in faces.items():
+            with about(label := f"the faces across {place(edge := step @ self.lattice)}"):
+                if touching := _touching(domain, pair, edge) if is_parallelepiped else pair:
+                    self._faces[label] = PeriodicFaces(domain, touching, regions.has_P, edge, list(step))
+        body, self._discretised = body_of(domain), domain
+        # Cells that are not affine lock more.
+        if body.sharp_edges is not None and not body.is_sharpened and not has_rubber(regions):
+            self._discretised = domain_of(replace(body.as_made, is_sharpened=True))
+        self.system = self._with([])
+        self.regions = self.system.regions
+        self.periods = self._periods()
+        self.spanned = spanned_by(self.periods)
+
+    def require_block(self, purpose: str) -> None:
+        """Refuse a cell whose copies make no block with flat faces."""
+        if len(self.vectors) < self.domain.dim:
+            raise InputError(
+                f"{purpose} needs a cell that repeats in every direction. This one is a plate or a beam, which "
+                "has its bands and its decay, and whose mesh can be repeated."
+            )
+        if not self.sides:
+            raise InputError(
+                f"{purpose} needs a cell that fills a parallelepiped, since a block of cells ends in its faces. "
+                "Cut this one along its lattice vectors, or repeat its mesh."
+            )
+
+    @cached_property
+    def fractions(self) -> Array:
+        volumes = [
+            owned_volume(self.domain.mesh, self.regions.index == n) for n in range(len(self.regions.given))
+        ]
+        return total(self.domain.mesh.comm, volumes) / self.volume
 
     @property
     def kinds(self) -> Indices:
@@ -78,12 +108,12 @@ class PeriodicCell:
 
     def remade(self, domain: Domain, element: Element, regions: Regions, _: object) -> "PeriodicCell":
         """The same cell on another mesh, or with another element."""
-        return PeriodicCell(domain, regions, self.lattice, element)
+        return PeriodicCell(domain, regions, self.vectors, element)
 
     def under(self, kinematics: Kinematics) -> "PeriodicCell":
         """The same cell with other components."""
         return PeriodicCell(
-            self.domain, self.regions.under(kinematics, self.domain.mesh), self.lattice, self.element
+            self.domain, self.regions.under(kinematics, self.domain.mesh), self.vectors, self.element
         )
 
     def halves(self) -> dict[str, System]:
@@ -106,7 +136,7 @@ class PeriodicCell:
             return -least(mesh.comm, -np.column_stack([scores.round(9), corners]))[1:]
 
         # Not the very centre, where the tiles of a repeated mesh may have a vertex each.
-        centre = self.domain.bounds.mean(axis=0) + [0.13, 0.09, 0.11][:dim] @ self.lattice
+        centre = self.domain.bounds.mean(axis=0) + [0.13, 0.09, 0.11][: len(self.vectors)] @ self.vectors
         if self.system.spaces.body.seams:
             # The first part is one tile, whose vertex nearest to that place would lie on a seam.
             centre = extent(mesh.comm, corners).mean(axis=0)
@@ -123,55 +153,42 @@ class PeriodicCell:
         return System.of(self._discretised, self.element, self.regions, labelled(pins), self._faces)
 
     def _periods(self) -> Array:
-        """Walk from part to part across the faces. A walk that returns to its part has gone a period."""
         (count, labels), mesh = self.system.parts, self.domain.mesh
-        faces = self.system.constraints.boundary.periodic.values()
-        joins = [(a, b, each.translation) for each in faces for a, b in each.joins(labels).tolist()]
-        pieces, piece = components(
-            count, *np.reshape([join[:2] for join in joins], (-1, 2)).astype(np.int64).T
-        )
-        offsets = {int(np.argmax(piece == n)): np.zeros(self.domain.dim) for n in range(pieces)}
-        while len(offsets) < count:
-            for a, b, shift in joins:
-                if (a in offsets) != (b in offsets):
-                    offsets |= {b: offsets[a] - shift} if a in offsets else {a: offsets[b] + shift}
-        periods = [(piece[a], offsets[b] + shift - offsets[a]) for a, b, shift in joins]
-        periods = [
-            (n, each) for n, each in periods if np.linalg.norm(each @ np.linalg.inv(self.lattice)) > 0.5
+        faces, inverse = self.system.constraints.boundary.periodic.values(), np.linalg.inv(self.lattice)
+        joins = [
+            [*pair, *np.rint(each.translation @ inverse)] for each in faces for pair in each.joins(labels)
         ]
-        endless = {n for n, _ in periods}
-        if not endless:
-            raise InputError(
-                "The cell's solid falls apart: it does not reach from cell to cell in any direction. Parts "
-                "that touch in only a point or an edge do not count as joined."
-            )
-        if loose := sorted(set(range(pieces)) - endless):
+        piece, periods = endless_pieces(count, np.reshape(joins, (-1, 2 + self.domain.dim)).astype(np.int64))
+        if periods and (loose := sorted(set(piece.tolist()) - set(periods))):
             raise InputError(
                 f"The cell has a loose island, {extent_of(mesh, piece[labels] == loose[0])}, which touches "
                 "the rest in at most a point or an edge. Join it to the rest, or make it a hole."
             )
-        if pieces > 1:
-            raise InputError(
-                f"The cell's solid falls apart into {pieces} pieces that do not hold on to each other, "
-                f"such as the one {extent_of(mesh, piece[labels] == 0)}. Make a cell of each, or join them."
-            )
-        steps = np.rint([each for _, each in periods] @ np.linalg.inv(self.lattice)).astype(int)
-        return _echelon(steps) @ self.lattice
+        require_one_piece(
+            len(periods),
+            f", such as the one {extent_of(mesh, piece[labels] == 0)}" if len(periods) > 1 else "",
+        )
+        return periods[0] @ self.lattice
 
 
-def _echelon(steps: Indices) -> Indices:
-    """A basis of the whole multiples of some rows, by Euclid's algorithm on each column in turn."""
-    basis = []
-    for axis in range(steps.shape[1]):
-        while len(rows := np.flatnonzero(steps[:, axis])):
-            pivot = steps[rows[np.abs(steps[rows, axis]).argmin()]]
-            pivot = pivot * np.sign(pivot[axis])
-            steps = steps - np.outer(steps[:, axis] // pivot[axis], pivot)
-            if steps[:, axis].any():
-                steps = np.vstack([steps, pivot])
-            else:
-                basis.append(pivot)
-    return np.array(basis)
+def require_one_piece(endless: int, example: str = "") -> None:
+    """From the number of pieces that go on without end."""
+    if not endless:
+        raise InputError(
+            "The cell's solid falls apart: it does not reach from cell to cell in any direction. Parts "
+            "that touch in only a point or an edge do not count as joined."
+        )
+    if endless > 1:
+        raise InputError(
+            f"The cell's solid falls apart into {endless} pieces that do not hold on to each other{example}. "
+            "Make a cell of each, or join them."
+        )
+
+
+def spanned_by(periods: Array) -> Array:
+    """Orthonormal rows with the same span."""
+    dim = periods.shape[1]
+    return np.eye(dim) if len(periods) == dim else np.linalg.svd(periods, full_matrices=False)[2]
 
 
 def _touching(domain: Domain, sides: tuple[Local, ...], shift: Array) -> list[Local]:

@@ -64,6 +64,10 @@ class Regions:
                 found[n] = sample(mesh, np.flatnonzero(self.index == n), degree, partial(self.law, n))
         return replace(self, graded=found) if found else self
 
+    def placed(self, index: Indices, mesh: dolfinx.mesh.Mesh) -> Self:
+        """The same materials in the cells of a mesh. Collective."""
+        return replace(self, index=index).sampled(mesh, _FIRST)
+
     def law(self, number: int, at: Places) -> Moduli:
         """The moduli of one material."""
         found = moduli_for(self.given[number], self.kinematics, at)
@@ -266,26 +270,35 @@ def _squared_share(lengths: Array, greatest: Array) -> Array:
 
 def assign_materials(domain: Domain, materials: Materials, kinematics: Kinematics | None = None) -> Regions:
     """Give each cell its one material. By default the body moves within the space of the mesh."""
-    pairs, kinematics = as_pairs(materials), kinematics or Kinematics.of(domain.dim)
-    index, given = np.full(len(domain.cells()), -1), [material for _, material in pairs]
-    for number, (on, material) in enumerate(pairs):
-        with about(_label(given, number)):
-            if not isinstance(material, Matter):
-                raise InputError(f"expected a Material or a Solid, or a Lattice, not {material!r}")
-            given[number] = under(material, kinematics)
-            moduli_for(given[number], kinematics, Places())
+    pairs, index = as_pairs(materials), np.full(len(domain.cells()), -1)
+    regions = unplaced(pairs, kinematics or Kinematics.of(domain.dim))
+    for number, (on, _) in enumerate(pairs):
+        with about(regions.label(number)):
             cells = domain.cells(on)
             if taken := _some(domain, cells[index[cells] >= 0], index):
                 count, point, other = taken
                 raise InputError(
                     f"{count} of its cells have two materials, such as the one at {point}, "
-                    f"which {_label(given, other)} selects too"
+                    f"which {regions.label(other)} selects too"
                 )
             index[cells] = number
     if bare := _some(domain, np.flatnonzero(index < 0), index):
         raise InputError(f"{bare[0]} cells have no material, such as the one at {bare[1]}")
-    labels = [_label(given, n) for n in range(len(given))]
-    return Regions(index, kinematics, given, labels).sampled(domain.mesh, _FIRST)
+    return regions.placed(index, domain.mesh)
+
+
+def unplaced(pairs: Sequence[tuple[Selection, Matter]], kinematics: Kinematics) -> Regions:
+    """The checked materials, with no cells yet."""
+    given = [material for _, material in pairs]
+    for number, material in enumerate(given):
+        with about(_label(given, number)):
+            if not isinstance(material, Matter):
+                raise InputError(f"expected a Material or a Solid, or a Lattice, not {material!r}")
+            given[number] = under(material, kinematics)
+            moduli_for(given[number], kinematics, Places())
+    return Regions(
+        np.zeros(0, dtype=np.int64), kinematics, given, [_label(given, n) for n in range(len(given))]
+    )
 
 
 def _label(given: Sequence[Matter], number: int) -> str:

@@ -173,5 +173,8 @@ class StoredCell:
             numbers(data["lattice"], dim, dim),
             None if data["corner"] is None else numbers(data["corner"], dim),
             [(n and int(n), below(len(cells) * len(reference[-2]), each, -1)) for n, each in data["seams"]],
-            tuple(Surface(vector(x), float(numbers(r)), vector(axis), *numbers(half, -1).tolist()) for x, r, axis, *half in data["surfaces"]),
+            tuple(
+                Surface(vector(x), float(numbers(r)), vector(axis), *numbers(half, -1).tolist())
+                for x, r, axis, *half in data["surfaces"]
+            ),
         )

@@ -6,4 +6,15 @@ from .evaluation import Formula
 from .parsing import Steps
 from .separation import ONE, parts_at, separated
 
-__all__ = ["ONE", "Arithmetic", "Enclosure", "Formula", "Junction", "Steps", "enclosed", "parts_at", "separated", "smooth_sets"]
+__all__ = [
+    "ONE",
+    "Arithmetic",
+    "Enclosure",
+    "Formula",
+    "Junction",
+    "Steps",
+    "enclosed",
+    "parts_at",
+    "separated",
+    "smooth_sets",
+]

@@ -36,7 +36,9 @@ def smooth_sets(condition: Formula) -> _Tree:
         if isinstance(step, Chain):
             if {np.equal, np.not_equal} & set(step.tests):
                 raise InputError(f"formula {condition.text[:60]!r}: a shape needs < or >, not == or !=.")
-            holds = Junction(True, [_less(*each) for each in zip(step.tests, values, values[1:], strict=False)])
+            holds = Junction(
+                True, [_less(*each) for each in zip(step.tests, values, values[1:], strict=False)]
+            )
         elif step in (np.logical_and, np.logical_or):
             holds = Junction(step is np.logical_and, sets)
         elif step is np.logical_not:

@@ -58,7 +58,13 @@ def lattice(rows: object, dims: tuple[int, ...] = (2, 3), *, fewer: bool = False
     counts = range(1, max(dims) + 1) if fewer else dims
     if not isinstance(items, list | tuple) or len(items) not in counts:
         raise InputError(f"lattice must be a list of {' or '.join(map(str, counts))} vectors, not {rows!r}.")
-    dim = len(point(items[0], "a lattice vector", tuple(n for n in dims if n >= len(items)) if fewer else (len(items),)))
+    dim = len(
+        point(
+            items[0],
+            "a lattice vector",
+            tuple(n for n in dims if n >= len(items)) if fewer else (len(items),),
+        )
+    )
     vectors = np.array([point(item, "a lattice vector", (dim,)) for item in items])
     norms = np.linalg.norm(vectors, axis=1, keepdims=True)
     if norms.min() < SHORTEST or np.linalg.svd(vectors / norms)[1].prod() < _FLATTEST:
@@ -91,12 +97,18 @@ def cell_edges(size: object, rows: object) -> tuple[Array, int]:
         )
     axes = " and ".join("xyz"[axis] for axis in across)
     if size is None:
-        raise InputError(f"The lattice has no vector along {axes}. Give the thickness there as the cell's size.")
+        raise InputError(
+            f"The lattice has no vector along {axes}. Give the thickness there as the cell's size."
+        )
     lengths = np.array([length(value, "size") for value in listed(size, "size")])
-    if len(lengths) == dim and np.allclose(np.abs(vectors).sum(axis=0) / lengths, vectors.any(axis=0), 1e-9, 0):
+    if len(lengths) == dim and np.allclose(
+        np.abs(vectors).sum(axis=0) / lengths, vectors.any(axis=0), 1e-9, 0
+    ):
         lengths = lengths[across]
     if len(lengths) != len(across):
-        raise InputError(f"Beside this lattice, size must have only the thickness along {axes}, not {size!r}.")
+        raise InputError(
+            f"Beside this lattice, size must have only the thickness along {axes}, not {size!r}."
+        )
     return np.vstack([vectors, lengths[:, None] * np.eye(dim)[across]]), count
 
 
@@ -109,8 +121,8 @@ def cell_type(value: object, dim: int) -> str:
     return name
 
 
-def within_limit(cells: int, limit: int, shape: str) -> None:
+def within_limit(cells: int, limit: int, shape: str, what: str = "cells") -> None:
     """Refuse a mesh so large that it is surely a slip, before it fills the memory."""
     if cells > limit:
         asked = f"{cells:,}" if cells < 10**18 else "over 1e18"
-        raise InputError(f"The {shape} would have {asked} cells; the limit is {limit:,}.")
+        raise InputError(f"The {shape} would have {asked} {what}; the limit is {limit:,}.")

@@ -18,6 +18,7 @@ from . import entities, geometry
 from .groups import LocalGroup, find_group, kind
 from .selection import Predicate, Selection, Where, describe, holds
 from .surfaces import Surface
+from .voxels.grid import Voxels
 
 # A point names a vertex if it is this near, relative to the cells around it.
 _VERTEX_TOLERANCE = 1e-4
@@ -44,6 +45,7 @@ class Body:
         sharp_edges: The re-entrant ones of such a cell in 3D, as the middle and the vector of short pieces.
         is_sharpened: Whether an element's mesh has its nodes drawn towards those.
         is_implicit: Whether it is such a cell, meshed from level sets. All its walls are then `surfaces`.
+        voxels: The picture that it was made from, or that it repeats.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
         remesh: Makes the `Domain` of a cell from shapes with another fineness. A derived mesh has none.
         outlines: The inclusions and the holes of such a cell. A derived mesh has none.
@@ -64,6 +66,7 @@ class Body:
     is_sharpened: bool = False
     is_implicit: bool = False
     periodic: int | None = None
+    voxels: Voxels | None = None
     original: dolfinx.mesh.Mesh | None = None
     remesh: Callable[[float], Any] | None = field(init=False, default=None)
     outlines: tuple[list[Any], list[Any]] | None = field(init=False, default=None)

@@ -124,7 +124,7 @@ class Domain:
         Args:
             counts: The number of copies along each lattice vector.
             lattice: The lattice vectors, as rows. By default they are those of a cell or a picture, and
-                otherwise the edges of the bounding box.
+                otherwise the edges of the bounding box. A plate or a beam has fewer than dimensions.
 
         Raises:
             InputError: The lattice does not fit the mesh, or the specimen would be too large.

@@ -40,7 +40,10 @@ def misfits(body: Body, kinds: Indices) -> Array:
             on = np.flatnonzero(is_curved & (np.abs(_gaps(surface, points)).max(axis=1) < near))
             gaps = _gaps(surface, x[on]) * lengths[on]
             is_nearer = (distances := np.abs(gaps) @ weights) < nearest[on]
-            nearest[on[is_nearer]], found[on[is_nearer]] = distances[is_nearer], np.abs(gaps[is_nearer] @ weights)
+            nearest[on[is_nearer]], found[on[is_nearer]] = (
+                distances[is_nearer],
+                np.abs(gaps[is_nearer] @ weights),
+            )
         scale = np.sqrt(np.linalg.det(sides @ sides.T)) / basix.cell.volume(shape)
         shares[cells] += scale * np.where(np.isfinite(found), found, 0)
     return shares

@@ -64,3 +64,44 @@ def components(size: int, a: Indices, b: Indices) -> tuple[int, Indices]:
         a, b = root[a], root[b]
     is_root = root == np.arange(size)
     return int(is_root.sum()), (np.cumsum(is_root) - 1)[root]
+
+
+def endless_pieces(count: int, joins: Indices) -> tuple[Indices, dict[int, Indices]]:
+    """Walk from part to part across the faces of a unit cell. A walk that returns has gone a period.
+
+    Args:
+        count: The number of parts.
+        joins: As rows: a part, another that its copy meets, and the steps of the lattice to that copy.
+
+    Returns:
+        The piece that each part belongs to, and for each endless piece a basis of its periods, in steps.
+    """
+    first, second, steps = joins[:, 0], joins[:, 1], joins[:, 2:]
+    piece = components(count, first, second)[1]
+    offsets, known = np.zeros((count, steps.shape[1]), dtype=np.int64), np.zeros(count, dtype=bool)
+    known[np.unique(piece, return_index=True)[1]] = True
+    while len(rows := np.flatnonzero(known[first] != known[second])):
+        forward = known[first[rows]]
+        new, which = np.unique(np.where(forward, second[rows], first[rows]), return_index=True)
+        offsets[new] = np.where(
+            forward[:, None], offsets[first[rows]] - steps[rows], offsets[second[rows]] + steps[rows]
+        )[which]
+        known[new] = True
+    periods = offsets[second] + steps - offsets[first]
+    endless = np.unique(piece[first[periods.any(axis=1)]]).tolist()
+    return piece, {n: _echelon(periods[piece[first] == n]) for n in endless}
+
+
+def _echelon(steps: Indices) -> Indices:
+    """A basis of the whole multiples of some rows, by Euclid's algorithm on each column in turn."""
+    basis = []
+    for axis in range(steps.shape[1]):
+        while len(rows := np.flatnonzero(steps[:, axis])):
+            pivot = steps[rows[np.abs(steps[rows, axis]).argmin()]]
+            pivot = pivot * np.sign(pivot[axis])
+            steps = steps - np.outer(steps[:, axis] // pivot[axis], pivot)
+            if steps[:, axis].any():
+                steps = np.vstack([steps, pivot])
+            else:
+                basis.append(pivot)
+    return np.array(basis)

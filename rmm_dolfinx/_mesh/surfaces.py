@@ -52,6 +52,8 @@ class Surface:
 
     def curvatures(self, x: Array) -> Array:
         """The greatest one, at points on it."""
+        if self.axis and len(self.axis) == 2:
+            return (np.abs((x - self.centre) @ self.axis) > self.half) / self.radius
         return np.full(len(x), 1 / self.radius)
 
     def project(self, points: ArrayLike) -> Array:
@@ -137,6 +139,8 @@ def translated(surfaces: Iterable[Surface], shifts: Array) -> tuple[Surface, ...
     for surface in surfaces:
         centres, kind = surface.centre + shifts, replace(surface, centre=())
         feet = surface.across(centres) if np.isinf(surface.reach) else centres
-        for centre, place in zip(centres.tolist(), np.rint(feet / surface.radius * 2**24).tolist(), strict=True):
+        for centre, place in zip(
+            centres.tolist(), np.rint(feet / surface.radius * 2**24).tolist(), strict=True
+        ):
             found[kind, *place] = replace(surface, centre=tuple(centre))
     return tuple(found.values())

@@ -4,7 +4,7 @@ import dolfinx
 import numpy as np
 from numpy.typing import NDArray
 
-from .._support import Indices
+from .._support import Indices, Local
 from .._support.compat import geometry_dofmap
 from . import entities
 from .entities import facet_columns
@@ -28,6 +28,12 @@ class WholeMesh:
         own = self._held[dim]
         found = np.flatnonzero(np.isin(own, entities.agreed(self._mesh, dim, local)))
         return concatenated(self._mesh.comm.allgather(self._first * own.shape[1] + found))
+
+    def local_facets(self, facets: Indices) -> Local:
+        """The inverse of `gather`, ghosts included."""
+        own = self._held[dim := self._mesh.topology.dim - 1]
+        places = facets - self._first * own.shape[1]
+        return entities.agreed(self._mesh, dim, own.ravel()[places[(places >= 0) & (places < own.size)]])
 
     def nodes(self, facets: Indices) -> Indices:
         columns = facet_columns(self._mesh)

@@ -69,6 +69,7 @@ class Filling(Cellular):
     def __init__(
         self, cell: Repeated, origin: Array | None, loss: float | None, tolerance: float | None
     ) -> None:
+        cell.unit_cell.require_block("a lattice")
         regions, density = cell.unit_cell.regions, cell.unit_cell.density
         if (ratio := regions.sym_moduli.max() / regions.sym_moduli.min()) > _WIDEST:
             raise InputError(

@@ -21,6 +21,29 @@ _EXACT, _TYPED = 1e-10, 1e-5
 _LEAST_GAP = 0.05
 
 
+class Misfit(InputError):
+    """The mesh fills no parallelepiped of the lattice."""
+
+
+def completed(body: Body, lattice: ArrayLike | None) -> tuple[Array, int]:
+    """A full set of vectors, and how many of them repeat the body. Collective.
+
+    Those that a plate or a beam lacks are normal to the others, and leave a gap between its copies.
+    """
+    if lattice is None:
+        own = np.diag(np.ptp(body.bounds, axis=0)) if body.lattice is None else body.lattice.copy()
+        return own, body.periodic or body.dim
+    vectors = arguments.lattice(lattice, (body.dim,), fewer=True)
+    if (
+        len(vectors) == body.periodic
+        and body.lattice is not None
+        and (vectors == body.lattice[: len(vectors)]).all()
+    ):
+        return body.lattice.copy(), len(vectors)
+    across = np.linalg.qr(vectors.T, "complete")[0].T[len(vectors) :]
+    return np.vstack([vectors, 2 * body.diameter * across]), len(vectors)
+
+
 def fitted_lattice(
     body: Body, lattice: ArrayLike | None, *, needed: ArrayLike = True
 ) -> tuple[Array, Faces, list[Notice]]:
@@ -37,13 +60,9 @@ def fitted_lattice(
         Then the warnings, which are not issued yet.
 
     Raises:
-        InputError: The mesh does not fit the lattice.
+        Misfit: The mesh does not fit the lattice.
     """
-    mesh, dim, own = body.mesh, body.dim, body.lattice
-    if lattice is not None:
-        edges = arguments.lattice(lattice, (dim,))
-    else:
-        edges = np.diag(np.ptp(body.bounds, axis=0)) if own is None else own.copy()
+    mesh, dim, (edges, count) = body.mesh, body.dim, completed(body, lattice)
     inverse = np.linalg.inv(edges)
     known, fractions = (
         knows_corner(body, edges),
@@ -55,7 +74,7 @@ def fitted_lattice(
     nodes = _facet_nodes(mesh)[boundary]
     widths = np.ptp(mesh.geometry.x[nodes], axis=1).max(axis=1)
     faces = []
-    for axis in range(dim):
+    for axis in range(count):
         across = fractions[nodes, axis]
         # A tiny facet that ends on the face is near it too, but not parallel to it.
         parallel = np.ptp(across, axis=1) < 0.1 * widths * np.linalg.norm(inverse[:, axis])
@@ -64,10 +83,11 @@ def fitted_lattice(
     if known:
         return edges, faces, []
     met = np.array([all([anywhere(mesh.comm, len(side)) for side in pair]) for pair in faces])  # noqa: C419
+    met |= ~np.broadcast_to(needed, dim)[:count]
     return (
         edges,
         faces,
-        _require_fit(edges, spans, met | ~np.asarray(needed), lattice is None and own is None),
+        _require_fit(edges[:count], spans[:count], met, lattice is None and body.lattice is None),
     )
 
 
@@ -93,13 +113,11 @@ def _require_fit(edges: Array, spans: Array, met: Mask, guessed: bool) -> list[N
     for edge, span, has_faces, is_apart in zip(edges, spans, met, apart, strict=True):
         length = f"along {geometry.place(edge)} the mesh is {span:.7g} times as long as that vector"
         if abs(span - 1) > _TYPED and not is_apart:
-            raise InputError(
-                f"{which} does not fit the mesh: {length}. The mesh must be one parallelepiped cell."
-            )
+            raise Misfit(f"{which} does not fit the mesh: {length}.")
         if not has_faces and not is_apart:
-            raise InputError(
+            raise Misfit(
                 f"{which} does not fit the mesh, which has no two flat faces that are {geometry.place(edge)} "
-                "apart. Give the edges of the parallelepiped that the mesh fills as the lattice."
+                f"apart.{' Give the vectors that repeat the mesh as the lattice.' * guessed}"
             )
     return [
         Notice(

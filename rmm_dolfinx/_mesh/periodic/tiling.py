@@ -17,8 +17,10 @@ from ..parts import components
 from ..raw import node_entities
 from ..surfaces import translated
 from ..whole import WholeMesh, held
-from .lattice import SIDES, fitted_lattice
+from .contacts import Steps, periodicity
+from .lattice import SIDES, completed
 from .matching import Contact, contact
+from .rounding import without_rounding
 
 MAX_CELLS = 20_000_000
 MAX_TILES = 1_000_000
@@ -28,7 +30,7 @@ class _Copies:
     """The specimen's mesh, and where the tile's cells and facets are in this rank's share of it."""
 
     def __init__(
-        self, body: Body, tile: WholeMesh, edges: NDArray, counts: Indices, contacts: list[Contact]
+        self, body: Body, tile: WholeMesh, edges: NDArray, counts: Indices, contacts: dict[Steps, Contact]
     ) -> None:
         comm = body.mesh.comm
         # With the longest direction slowest, a run of tiles is a compact share for a rank.
@@ -43,9 +45,10 @@ class _Copies:
             )
 
         links = [np.zeros((2, 0), dtype=np.int64)]
-        for index, count, meeting in zip(self.places.T, counts, contacts, strict=True):
+        self._counts = counts
+        for step, meeting in contacts.items():
             if meeting.links is not None:
-                neighbours = np.array([np.flatnonzero(index > 0), np.flatnonzero(index < count - 1)])
+                neighbours = np.array([np.flatnonzero(self.have(sign * np.array(step))) for sign in (-1, 1)])
                 links.append((neighbours[:, :, None] * width + meeting.links[:, None]).reshape(2, -1))
         self._tiles, self._cells = share(self._size)
         cells = _merged(self._tiles[:, None] * width + tile.cells[self._cells], np.hstack(links))
@@ -55,6 +58,10 @@ class _Copies:
             comm, cells, tile.x[nodes] + self.places[tiles] @ edges, body.mesh.topology.cell_name(), degree
         )
         self._held = held(self.mesh, np.argsort(self.mesh.topology.original_cell_index))
+
+    def have(self, step: Indices) -> Mask:
+        """Which tiles have another at these steps from them."""
+        return ((self.places + step >= 0) & (self.places + step < self._counts)).all(axis=1)
 
     def local(self, dim: int, members: Indices, tiles: Mask | None = None) -> NDArray[np.integer]:
         """The copies of some of the tile's cells or facets, in all tiles or in those chosen."""
@@ -78,38 +85,41 @@ def _merged(cells: Indices, links: Indices) -> Indices:
 
 def tiled(body: Body, counts: object, lattice: ArrayLike | None) -> Body:
     """The work of `Domain.repeat`."""
-    body, dim = body.as_made, body.dim
-    n = _tile_counts(body, counts)
-    edges, local_faces, notices = fitted_lattice(body, lattice, needed=n > 1)
+    dim, (body, lattice, snapped) = body.dim, without_rounding(body.as_made, lattice)
+    n = tile_counts(counts, completed(body, lattice)[1], dim)
+    _require_tileable(body, n)
+    edges, periodic, local_faces, _, notices = periodicity(body, lattice, needed=n > 1)
     tile = WholeMesh(body.mesh)
-    faces = [(tile.gather(dim - 1, lower), tile.gather(dim - 1, upper)) for lower, upper in local_faces]
+    faces = {step: [tile.gather(dim - 1, side) for side in pair] for step, pair in local_faces.items()}
     contacts = on_root(
         body.mesh.comm,
-        lambda: [
-            contact(tile.x, tile.nodes(a), tile.nodes(b), edge)
-            for (a, b), edge in zip(faces, edges, strict=True)
-        ],
+        lambda: {
+            step: contact(tile.x, tile.nodes(a), tile.nodes(b), step @ edges)
+            for step, (a, b) in faces.items()
+        },
     )
-    copies = _Copies(body, tile, edges, n, contacts)
+    copies, notices = _Copies(body, tile, edges, n, contacts), snapped + notices
 
-    sides, seams, covered = [], {}, []
-    for axis, ((lower, upper), meeting) in enumerate(zip(faces, contacts, strict=True)):
-        first, last = copies.places[:, axis] == 0, copies.places[:, axis] == n[axis] - 1
-        sides += [(lower, copies.local(dim - 1, lower, first)), (upper, copies.local(dim - 1, upper, last))]
-        inner = [
-            copies.local(dim - 1, upper[meeting.upper], ~last),
-            copies.local(dim - 1, lower[meeting.lower], ~first),
-        ]
-        covered += inner
-        if n[axis] > 1 and meeting.links is None:
-            seams[axis + 1] = inner
-        if n[axis] > 1 and not len(meeting.lower):
-            notices.append(
-                Notice(
-                    "cells-apart",
-                    f"The copies do not touch along {place(edges[axis])}: no solid meets across those faces.",
+    sides = [(np.zeros(0, dtype=np.int64), copies.local(dim - 1, np.zeros(0, dtype=np.int64)))] * (
+        2 * periodic
+    )
+    seams, covered = {}, []
+    for number, (step, (lower, upper)) in enumerate(faces.items(), 1):
+        meeting, inner = contacts[step], []
+        for sign, face, touching in ((1, upper, meeting.upper), (-1, lower, meeting.lower)):
+            inner.append(copies.local(dim - 1, face[touching], copies.have(sign * np.array(step))))
+            for axis in np.flatnonzero(step).tolist():
+                outer = copies.local(
+                    dim - 1, face, ~copies.have(sign * np.array(step) * (np.arange(dim) == axis))
                 )
-            )
+                at = 2 * axis + (sign * step[axis] > 0)
+                sides[at] = np.union1d(sides[at][0], face), np.append(sides[at][1], outer)
+        covered += inner
+        if (np.abs(step) < n).all() and meeting.links is None:
+            seams[number] = inner
+        if (np.abs(step) < n).all() and not len(meeting.lower):
+            text = f"The copies do not touch along {place(step @ edges)}: no solid meets across those faces."
+            notices.append(Notice("cells-apart", text))
     for pair in body.seams:
         old = [copies.local(dim - 1, tile.gather(dim - 1, body.members(each))) for each in pair]
         number = pair[0].number or 0
@@ -131,22 +141,29 @@ def tiled(body: Body, counts: object, lattice: ArrayLike | None) -> Body:
         ),
         surfaces=translated(body.surfaces, copies.places @ edges),
         sharp_edges=None,
+        periodic=periodic,
+        voxels=body.voxels.repeated(n)
+        if body.voxels and np.array_equal(edges, body.voxels.lattice)
+        else None,
         notices=(*body.notices, *warn(body.mesh.comm, notices)),
     )
 
 
-def _tile_counts(body: Body, counts: object) -> Indices:
-    n = [arguments.count(value, "counts") for value in arguments.listed(counts, "counts", body.dim)]
+def tile_counts(counts: object, periodic: int, dim: int) -> Indices:
+    """The user's copies along each lattice vector, and then 1 across a plate or a beam."""
+    n = [arguments.count(value, "counts") for value in arguments.listed(counts, "counts", periodic)]
+    arguments.within_limit(math.prod(n), MAX_TILES, "specimen", "copies")
+    return np.array(n + [1] * (dim - periodic))
+
+
+def _require_tileable(body: Body, counts: Indices) -> None:
     cells = body.mesh.topology.index_map(body.dim).size_global
-    arguments.within_limit(math.prod(n) * cells, MAX_CELLS, "specimen")
-    if math.prod(n) > MAX_TILES:
-        raise InputError(f"The specimen would have {math.prod(n):,} copies; the limit is {MAX_TILES:,}.")
+    arguments.within_limit(int(counts.prod()) * cells, MAX_CELLS, "specimen")
     nodes = geometry_dofmap(body.mesh).shape[1]
     if nodes not in (body.dim + 1, 2**body.dim, len(node_entities(body.mesh.topology.cell_name()))):
         raise InputError(
             f"A mesh of {nodes}-node cells cannot be repeated. Use Lagrange cells, or read_mesh."
         )
-    return np.array(n)
 
 
 def _groups(

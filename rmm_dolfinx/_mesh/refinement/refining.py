@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import basix
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._support import Array, Indices
-from ..._support.parallel import shared_errors
 from ..body import Body
-from ..building.distribution import Share, scattered, split
+from ..building.distribution import Share
+from ..building.rebuilding import rebuilt
 from ..entities import facet_columns
 from ..groups import LocalGroup
 from ..raw import label_rows
@@ -31,20 +32,10 @@ def refined(
         others: Further groups to carry along, which are returned for the finer mesh.
     """
     body = body.as_made
-    comm, whole, shares = body.mesh.comm, WholeMesh(body.mesh), None
-    groups = [*body.groups, *(side for pair in body.seams for side in pair), *others]
-    groups = [
-        each if each.members is None else replace(each, members=whole.gather(each.dim, body.members(each)))
-        for each in groups
-    ]
-    chosen = whole.gather(body.dim, marked)
-    with shared_errors(comm):
-        if comm.rank == 0:
-            shares = split(_children(body, whole, chosen, shifts, groups), comm.size)
-    mesh, groups, _ = scattered(comm, shares)
-    own, seams = len(body.groups), 2 * len(body.seams)
-    pairs = tuple(zip(groups[own : own + seams : 2], groups[own + 1 : own + seams : 2], strict=True))
-    return replace(body, mesh=mesh, groups=tuple(groups[:own]), seams=pairs), groups[own + seams :]
+    whole = WholeMesh(body.mesh)
+    return rebuilt(
+        body, whole, partial(_children, body, whole, whole.gather(body.dim, marked), shifts), others
+    )
 
 
 def _children(

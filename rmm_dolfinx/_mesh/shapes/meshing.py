@@ -21,8 +21,12 @@ from .gmsh_worker import EDGES, MISSING, NOTICE, REFUSED, SLOW, SMOOTH
 _START = (
     "import runpy, sys; sys.path.insert(0, sys.argv[1]); runpy.run_module('gmsh_worker', None, '__main__')"
 )
-# A gmsh that is built with MPI must not take itself for a rank of this job.
 _LAUNCHER = ("OMPI_", "PMIX_", "PMI_", "HYDI_", "HYDRA_", "SLURM_")
+
+
+def own_environment() -> dict[str, str]:
+    """That of a process which must not take itself for a rank of this job, if its libraries have MPI."""
+    return {key: value for key, value in os.environ.items() if not key.startswith(_LAUNCHER)}
 
 
 def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = None) -> RawMesh:
@@ -39,7 +43,7 @@ def run_gmsh(shape: str, options: Mapping[str, object], seconds: float | None = 
         try:
             done = subprocess.run(
                 [sys.executable, "-P", "-c", _START, str(Path(__file__).parent)],
-                env={key: value for key, value in os.environ.items() if not key.startswith(_LAUNCHER)},
+                env=own_environment(),
                 input=json.dumps([str(path), shape, options]),
                 capture_output=True,
                 text=True,

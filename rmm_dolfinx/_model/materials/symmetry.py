@@ -51,12 +51,12 @@ class Symmetry:
         return float(np.degrees(np.arctan2(*self.axes[::-1, 0]))) if len(self.axes) == 2 else self.axes
 
 
-def classify(C: Matrix) -> Symmetry:
+def classify(C: Matrix, within: float = TOLERANCE) -> Symmetry:
     """The highest class that fits a positive semi-definite Voigt matrix, or its 2 × 2 of anti-plane shear."""
     if len(C) == 2:
-        if distance(C, np.trace(C) / 2 * np.eye(2)) < TOLERANCE:
+        if distance(C, np.trace(C) / 2 * np.eye(2)) < within:
             return Symmetry("isotropic", np.eye(2))
-        is_upright = distance(C, np.diag(np.diag(C))) < TOLERANCE
+        is_upright = distance(C, np.diag(np.diag(C))) < within
         return Symmetry(
             "orthotropic", np.eye(2) if is_upright else _upright(np.linalg.eigh(C[::-1, ::-1])[1])
         )
@@ -65,7 +65,7 @@ def classify(C: Matrix) -> Symmetry:
     for name, orders in _CLASSES[dim].items():
         for axes in frames:
             own = turned(C, axes.T)
-            if distance(own, _averaged(own, *orders)) < TOLERANCE:
+            if distance(own, _averaged(own, *orders)) < within:
                 return Symmetry(name, axes)
     return Symmetry("anisotropic", np.eye(dim))
 

@@ -31,8 +31,10 @@ class Zone:
     def __init__(self, lattice: Array, periods: Array | None = None) -> None:
         self._inverse = lattice.T / (2 * np.pi)
         self._forward = np.linalg.inv(self._inverse)
+        self._axes = np.eye(len(lattice))
         if periods is not None and len(periods) < len(lattice):
-            axes = np.linalg.qr(periods.T)[0]
+            axes, lengths = np.linalg.qr(periods.T)
+            self._axes = axes = axes * np.sign(np.diag(lengths))
             lattice, self._inverse, self._forward = (
                 periods @ axes,
                 axes.T @ self._inverse,
@@ -64,6 +66,11 @@ class Zone:
         copy, operation = np.divmod(heights.reshape(len(k), -1).argmax(axis=1), len(group))
         return self.fractions(np.einsum("ni,nij->nj", copies[np.arange(len(k)), copy], group[operation]))
 
+    def name_at(self, fractions: Array) -> str:
+        """The name of a point by its fractions. One that is out of the plane of a plate has none."""
+        k = fractions @ self._forward
+        return self.name(k) * bool(np.abs(self.fractions(k) - fractions).max() < 1e-9)
+
     def name(self, k: Array) -> str:
         """That of a special point, or "" for any other."""
         distances = np.linalg.norm(self._points - k, axis=1)
@@ -72,6 +79,10 @@ class Zone:
             if not k.any()
             else self._names[distances.argmin()] * bool(distances.min() < 2e-3 * self._size)
         )
+
+    def in_space(self, operation: Array) -> Array:
+        """The same in the cell's own axes. It leaves those across a plate or a rod as they are."""
+        return np.eye(len(self._axes)) + self._axes @ (operation - np.eye(self.dim)) @ self._axes.T
 
     def border(self, unit: Array) -> float:
         """The wavenumber at which a direction leaves the zone."""

@@ -52,6 +52,15 @@ class Report:
         """A picture for which rank 0 has all that it takes."""
         self.drawers.append(_by_root(self.comm, self.prefix + name, draw))
 
+    def add_drawing(self, name: str, draw: Callable[[Path], object]) -> None:
+        """A picture that all ranks draw together."""
+
+        def drawer(folder: Path) -> list[str]:
+            draw(folder / (self.prefix + name))
+            return [self.prefix + name]
+
+        self.drawers.append(drawer)
+
 
 def write_folder(
     directory: PathLike, report: Report, replaced: Sequence[str], kept: Sequence[str]

@@ -66,6 +66,7 @@ def _draw(
     segments: np.ndarray,
     window: np.ndarray,
     solid: np.ndarray,
+    faint: np.ndarray,
 ) -> list[np.ndarray]:
     """Look down the z axis, without perspective or light, so that a colour means one value everywhere.
 
@@ -76,6 +77,8 @@ def _draw(
         segments: Lines to draw over the colours, (s, 2).
         window: Width and height in pixels.
         solid: Whether the surface encloses a body, whose outline and sharp edges are then drawn.
+        faint: If it has a flag for each triangle, the picture is one of a shape. It is lit, and seen through
+            those that are flagged.
     """
     import pyvista
 
@@ -92,18 +95,24 @@ def _draw(
             lines = {}
             if len(segments):
                 lines[1] = pyvista.PolyData(points[number], lines=np.insert(segments, 0, 2, axis=1).ravel())
-            if solid:
+            if solid and not len(faint):
                 joined = surface.clean(tolerance=1e-3, absolute=True).compute_normals(point_normals=False)
                 lines[3] = joined.extract_feature_edges(35, boundary_edges=False, manifold_edges=False)
             plotter.clear_actors()
             for width, mesh in lines.items():
                 if mesh.n_cells:
                     # Lifted towards the camera, or the surface would hide half of each line.
-                    plotter.add_mesh(
-                        mesh.translate((0, 0, 3)), color="black", line_width=width, lighting=False
-                    )
+                    ink = {
+                        "color": "#303030" if len(faint) else "black",
+                        "line_width": width,
+                        "lighting": False,
+                    }
+                    plotter.add_mesh(mesh.translate((0, 0, 1 if len(faint) else 3)), **ink)
             surface["value"] = np.zeros(len(column))
-            plotter.add_mesh(surface, scalars="value", lighting=False, show_scalar_bar=False, **colours)
+            if len(faint):
+                _add_lit(plotter, surface, column, faint, colours)
+            else:
+                plotter.add_mesh(surface, scalars="value", lighting=False, show_scalar_bar=False, **colours)
             plotter.camera.parallel_scale = window[1] / 2
             plotter.camera.clipping_range = (depth, 3 * depth)
         surface["value"][:] = column
@@ -111,6 +120,22 @@ def _draw(
         images.append(plotter.screenshot(transparent_background=True, return_img=True))
     plotter.close()
     return images
+
+
+def _add_lit(
+    plotter: Any, surface: Any, values: np.ndarray, faint: np.ndarray, colours: dict[str, Any]
+) -> None:
+    import pyvista
+
+    for position, intensity in (((-0.5, 0.7, 1), 0.75), ((0.8, -0.2, 0.6), 0.25)):
+        plotter.add_light(pyvista.Light(position, (0, 0, 0), intensity=intensity))
+    for chosen, opacity in ((~faint, 1.0), (faint, 0.15)):
+        if chosen.any():
+            part = pyvista.PolyData.from_regular_faces(surface.points, surface.regular_faces[chosen])
+            part["value"] = values
+            plotter.add_mesh(
+                part, opacity=opacity, ambient=0.3, diffuse=0.85, show_scalar_bar=False, **colours
+            )
 
 
 if __name__ == "__main__":

@@ -9,7 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 
-from ..._support import Array, NotDrawn
+from ..._support import Array, Mask, NotDrawn
 from ..._support.parallel import shared_errors
 from .panels import View
 from .render import RenderError, rendering
@@ -33,15 +33,20 @@ def drawing(comm: MPI.Comm) -> Iterator[None]:
                 time.sleep(0.005)
 
 
-def coloured(shown: Surface, view: View, shares: Array, *, edges: bool = False) -> np.ndarray:
-    """An image for each column of shares of the colour scale. The view may have points for each image."""
-    with colouring(shown, view, shares, edges=edges) as images:
+def coloured(
+    shown: Surface, view: View, shares: Array, *, edges: bool = False, faint: Mask | None = None
+) -> np.ndarray:
+    """An image for each column of shares of the colour scale. The view may have points for each image.
+
+    With a mask of the triangles that are `faint`, a body is lit, and is seen through those.
+    """
+    with colouring(shown, view, shares, edges=edges, faint=faint) as images:
         return images()
 
 
 @contextmanager
 def colouring(
-    shown: Surface, view: View, shares: Array, *, edges: bool
+    shown: Surface, view: View, shares: Array, *, edges: bool, faint: Mask | None = None
 ) -> Iterator[Callable[[], np.ndarray]]:
     """`coloured`, while the block does other work. It gets a function that waits for the images."""
     try:
@@ -52,6 +57,7 @@ def colouring(
             segments=shown.segments if edges else shown.segments[:0],
             window=view.window,
             solid=view.solid,
+            faint=faint if faint is not None and view.solid else np.zeros(0, dtype=bool),
         ) as images:
             yield images
     except RenderError as error:

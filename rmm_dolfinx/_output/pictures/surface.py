@@ -12,6 +12,7 @@ from ..._fields.samples import Samples
 from ..._mesh.search.cells import Reference
 from ..._support import Array, Indices
 from ..._support.parallel import shared_errors
+from ..skin import divided
 
 # Cells are divided until there are about this many pieces, which is finer than the eye resolves in print.
 PIECES, _MOST_DIVISIONS = 60_000, 16
@@ -43,7 +44,7 @@ def surface(
     with shared_errors(comm):
         parts = []
         for cells, corners, is_simplex in patches:
-            lattice, *shapes = _divided(divisions, is_simplex)
+            lattice, *shapes = divided(divisions, is_simplex)
             for some in np.array_split(cells, 1 + len(cells) * len(lattice) // _POINTS_AT_ONCE):
                 samples = fields.evaluate(some, corners[0] + lattice @ (corners[1:3] - corners[0]))
                 of_cells = np.zeros(len(some)) if by_cell is None else by_cell[some]
@@ -68,17 +69,3 @@ def _patches(chart: Chart) -> Iterator[tuple[Indices, Array, bool]]:
         yield chart.cells, reference.vertices, reference.is_simplex
     for shown, corners in zip(chart.outer.T, reference.facets, strict=False):
         yield chart.cells[shown], corners, reference.is_simplex
-
-
-def _divided(n: int, is_simplex: bool) -> tuple[Array, Indices, Indices]:
-    """The unit triangle or square with n divisions a side: points, triangles and boundary segments."""
-    i, j = np.indices((n + 1, n + 1))
-    inside = (i + j <= n) | (not is_simplex)
-    number = np.where(inside, np.cumsum(inside).reshape(inside.shape) - 1, -1)
-    lower = np.stack([number[:-1, :-1], number[1:, :-1], number[:-1, 1:]], axis=-1)
-    upper = np.stack([number[1:, 1:], number[:-1, 1:], number[1:, :-1]], axis=-1)
-    triangles = np.stack([lower, upper]).reshape(-1, 3)
-    far_sides = [np.fliplr(number).diagonal()] if is_simplex else [number[-1], number[:, -1]]
-    segments = [np.column_stack([side[:-1], side[1:]]) for side in (number[0], number[:, 0], *far_sides)]
-    points = np.column_stack([i[inside], j[inside]]) / n
-    return points, triangles[(triangles >= 0).all(axis=1)], np.concatenate(segments)

@@ -57,10 +57,10 @@ def _of_best_order(
     regions, element = assign_materials(domain, solids), unit_cell.element
     for order, most in ((4, _FEW), (3, goal.max_dofs)):
         if order <= goal.highest_order:
-            found = PeriodicCell(domain, regions, unit_cell.lattice, element.of_order(order))
+            found = PeriodicCell(domain, regions, unit_cell.vectors, element.of_order(order))
             if found.system.constraints.dofs <= min(most, goal.max_dofs):
                 return found
-    return PeriodicCell(domain, regions, unit_cell.lattice, element)
+    return PeriodicCell(domain, regions, unit_cell.vectors, element)
 
 
 def _follows_its_walls(unit_cell: PeriodicCell) -> bool:

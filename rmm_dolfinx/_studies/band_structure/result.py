@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._discretisation.periodic_cell import PeriodicCell
 from ..._discretisation.system import System
 from ..._mesh.geometry import place
 from ..._model.waves.frequencies import both
@@ -17,7 +18,7 @@ from ..._output.files.folder import Report
 from ..._output.files.tables import branch_columns
 from ..._output.pictures.spectra import along_path, draw_branches
 from ..._support import Array, Complex
-from ..base.accuracy import Accuracy, add_accuracy, in_words
+from ..base.accuracy import Accuracy, add_accuracy, in_words, steps_in_words
 from ..base.printing import about_gaps, gap_entries
 from ..base.result import Plotted, Printed, Spectrum
 from ..base.wave import ShapesResult, Wave, titled
@@ -52,29 +53,35 @@ class BandStructure(ShapesResult, Plotted, Spectrum):
         shapes: A wave for each shape that was asked for.
         solver: The size of the reduced "basis", and its estimated relative "error" in omega.
         accuracy: The estimated `error` of the mesh, as for `Modes`. A cell from shapes always has it.
+        step_error: As for `MacroModuli`, of the frequencies.
     """
 
     def __init__(
         self,
         system: System,
-        zone: Zone,
+        unit_cell: PeriodicCell,
         fractions: Array,
         steps: int,
         bands: tuple[Array, NDArray[np.str_]],
         gaps: tuple[Array, Array, dict[str, Array]],
         shapes: Sequence[BlochShape],
         solver: dict[str, float],
-        accuracy: Accuracy | None = None,
+        accuracy: Accuracy | None,
+        step_error: float | None,
     ) -> None:
         super().__init__(system)
-        self.wavevectors, self.fractions = fractions @ zone.reciprocal, fractions
+        zone, periodic = Zone(unit_cell.lattice, unit_cell.periods), len(unit_cell.vectors)
+        self.wavevectors, self.fractions = (
+            fractions @ Zone(unit_cell.lattice).reciprocal,
+            fractions[:, :periodic],
+        )
+        self.step_error, gaps = step_error, (gaps[0], gaps[1][..., :periodic], gaps[2])
         (self.omega, self.polarisations), self._kinematics = bands, system.spaces.kinematics
-        self._steps, self._shapes, self.solver = steps, shapes, solver
+        self._steps, self.solver = steps, solver
+        self._shapes = [each._replace(at=each.at[:periodic]) for each in shapes]
         (self.gaps, self._edges, self.gaps_by_polarisation), self.accuracy = gaps, accuracy
         self._gaps = self.gaps_by_polarisation | {self._kinematics.name: self.gaps}
-        self.corners = [
-            zone.name(at @ zone.reciprocal) or place(at.round(3) + 0.0) for at in fractions[::steps]
-        ]
+        self.corners = [zone.name_at(at) or place(at[:periodic].round(3) + 0.0) for at in fractions[::steps]]
         self.shapes = [Wave(self._fields.of(each.x), each.omega) for each in shapes]
 
     def __repr__(self) -> str:
@@ -89,6 +96,7 @@ class BandStructure(ShapesResult, Plotted, Spectrum):
     def _report(self, report: Report) -> None:
         entries = {"wavevectors": self.wavevectors, "fractions": self.fractions, "corners": self.corners}
         entries |= both(self.omega) | gap_entries(self._gaps) | {"gap_edges_at": self._edges}
+        entries |= {} if self.step_error is None else {"step_error": self.step_error}
         columns = branch_columns(self.wavevectors, self.omega)
         if self._kinematics.components > self._kinematics.dim:
             entries["polarisations"] = self.polarisations
@@ -111,6 +119,8 @@ class BandStructure(ShapesResult, Plotted, Spectrum):
         yield f"\nThe bands have {len(self.omega)} wave vectors, along {' - '.join(self.corners)}."
         if self.accuracy:
             yield in_words(self.accuracy, "bands")
+        if self.step_error is not None:
+            yield steps_in_words(self.step_error, "bands")
         if (self.polarisations == "mixed").any():
             yield "A solid couples in-plane and anti-plane motion, so every band has both."
         yield from about_gaps(self._gaps, f"the lowest {self.omega.shape[1]} bands")

@@ -14,9 +14,10 @@ from ..._linalg.memory import recover
 from ..._model.waves.zone import Zone, at_rest, polyline
 from ..._solvers.estimation.bands import BandErrors
 from ..._solvers.estimation.errors import Errors
+from ..._solvers.estimation.pixels import step_error_of_waves
 from ..._solvers.periodic.bloch import usual_tolerance
 from ..._support import Array, Notice, log
-from ..base.accuracy import Accuracy
+from ..base.accuracy import Accuracy, about_steps
 from ..base.goal import PROMISED, Goal
 from ..base.refinement import Step, excess_of, refine_until
 from ..base.result import Outcome
@@ -58,7 +59,7 @@ class Diagram:
         self.unit_cell, self.system = unit_cell, unit_cell.system
         self.certain = certain_symmetries(unit_cell) if certain is None else certain
         self._arguments = corners, steps, count, highest, goal, self.certain
-        self._steps, self._count, self._goal = steps, count, goal or Goal(asked=False)
+        self.steps, self._count, self._goal = steps, count, goal or Goal(asked=False)
         tolerance = min(usual_tolerance(self.system.spaces.dim), (self._goal.tolerance or 1) / 5)
         self.bloch = Polarisations(self.system, unit_cell.halves(), highest, tolerance)
         self._zone = zone = Zone(unit_cell.lattice, unit_cell.periods)
@@ -75,7 +76,7 @@ class Diagram:
     @cached_property
     def parts(self) -> dict[str, Bands]:
         """Those of each polarisation, as `checked_bands` gives them."""
-        corners, found, failures = self.fractions[:: self._steps], {}, []
+        corners, found, failures = self.fractions[:: self.steps], {}, []
         for name, each in self.bloch.parts.items():
             try:
                 found[name] = checked_bands(
@@ -106,7 +107,7 @@ class Diagram:
     def samples(self) -> Array:
         """The corners of the path, and its steps beside Γ, where the acoustic bands have their slope."""
         beside = np.convolve(at_rest(self.fractions), [1, 1, 1])[1:-1] > 0
-        return self.fractions[beside | (np.arange(len(beside)) % self._steps == 0)]
+        return self.fractions[beside | (np.arange(len(beside)) % self.steps == 0)]
 
     def estimate(self, *, whole: bool) -> Step:
         """A mesh that fails at the samples is spared the rest, unless each frequency must have its error."""
@@ -157,10 +158,10 @@ def band_diagram(
         if len(found.parts) > 1
     }
     waves = [BlochShape(at, band, *bloch.wave(at, band - 1)) for at, band in shapes]
-    solver, zone = {"basis": len(bloch), "error": bloch.error}, Zone(unit_cell.lattice)
+    solver, of_steps = {"basis": len(bloch), "error": bloch.error}, _step_error(found, count)
     bands = BandStructure(
         found.system,
-        zone,
+        found.unit_cell,
         found.fractions,
         steps,
         (omega, names),
@@ -168,7 +169,9 @@ def band_diagram(
         waves,
         solver,
         accuracy,
+        of_steps,
     )
+    notices += about_steps(of_steps, "bands")
     if not goal:
         notices += about_resolution(found.system, np.array([[0, omega.max()]]))
     return bands, [*notices, *about_grading(found.system), *_rounding(bloch, found.fractions, omega)]
@@ -186,6 +189,17 @@ def _rounding(bloch: Polarisations, fractions: Array, omega: Array) -> Iterator[
             "near zero to be accurate. The speed of long waves follows from the macro moduli, or from a wave "
             "vector further from Γ.",
         )
+
+
+def _step_error(found: Diagram, count: int) -> float | None:
+    """From the waves at the end of the path's first leg, and at its furthest point."""
+    if found.system.spaces.body.voxels is None:
+        return None
+    points = found.fractions[
+        [min(found.steps, len(found.fractions) - 1), int(np.linalg.norm(found.fractions, axis=1).argmax())]
+    ]
+    waves = [(bloch.system, *bloch.waves(at)) for bloch in found.bloch.parts.values() for at in points]
+    return max(step_error_of_waves(system, x[:count][omega[:count] > 0]) or 0.0 for system, omega, x in waves)
 
 
 def _locking(found: Diagram, count: int) -> list[Notice]:

@@ -30,7 +30,6 @@ def certain_symmetries(unit_cell: PeriodicCell) -> Array:
     if (
         body.outlines
         and not regions.graded
-        and zone.dim == body.dim
         and (unit_cell.lattice == body.lattice).all()
     ):
         own = {
@@ -48,6 +47,7 @@ def certain_symmetries(unit_cell: PeriodicCell) -> Array:
     pattern = Pattern([*shapes, *((-1, each) for each in holes)], unit_cell.lattice)
 
     def holds(operation: Array) -> bool:
+        operation = zone.in_space(operation)
         turns = [operation]
         if regions.kinematics.column:
             turns = [np.pad(operation, (0, 1)) + np.diag([0, 0, sign]) for sign in (1, -1)]

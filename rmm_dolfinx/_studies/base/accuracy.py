@@ -1,6 +1,6 @@
 """How accurate a result is, and where its error sits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,10 @@ from ..._output.files.folder import Report, write_file
 from ..._output.pictures.errors import draw_error
 from ..._output.pictures.figures import picture_path
 from ..._solvers.estimation.errors import Errors
-from ..._support import PathLike
+from ..._support import InputError, Notice, PathLike
+
+# From this error on, the steps of a picture are worth a warning.
+_COARSE_STEPS = 0.1
 
 
 class Accuracy:
@@ -26,22 +29,24 @@ class Accuracy:
     """
 
     def __init__(
-        self, system: System, errors: Errors, steps: Sequence[Mapping[str, Any]], *, drawn: bool
+        self, system: System | None, errors: Errors, steps: Sequence[Mapping[str, Any]], *, drawn: bool
     ) -> None:
         self.error, self.steps, self._by_cell = errors.greatest, tuple(steps), errors.by_cell
         self.omega_errors = errors.each if drawn else None
-        self._mesh, self._is_drawn = Fields(system), drawn
+        self._mesh, self._is_drawn = None if system is None else Fields(system), drawn
 
     def __repr__(self) -> str:
         return f"<Accuracy with the estimated error {self.error:.2g}>"
 
     def plot(self, path: PathLike) -> bool:
         """Draw each cell's part of the error. Without OpenGL, warn and return False."""
+        if self._mesh is None:
+            raise InputError("This estimate comes from voxels, and has no part for each cell to draw.")
         return write_file(self._mesh.domain.mesh.comm, picture_path(path), self._draw, collective=True)
 
-    def _draw(self, path: Path) -> list[str]:
+    def _draw(self, path: Path) -> None:
+        assert self._mesh
         draw_error(self._mesh, self._by_cell, self.steps, path)
-        return [path.name]
 
 
 def add_accuracy(report: Report, accuracy: Accuracy | None, study: str = "") -> None:
@@ -59,7 +64,7 @@ def add_accuracy(report: Report, accuracy: Accuracy | None, study: str = "") -> 
         report.summary[study]["accuracy"] = entry | each
     if accuracy._is_drawn:
         name = f"{study}-error.png" if study in ("modes", "bands", "decay") else "error.png"
-        report.drawers.append(lambda folder: accuracy._draw(folder / name))
+        report.add_drawing(name, accuracy._draw)
 
 
 def in_words(accuracy: Accuracy, subject: str) -> str:
@@ -69,3 +74,18 @@ def in_words(accuracy: Accuracy, subject: str) -> str:
         f"The estimated error of the {subject} is {100 * accuracy.error:.2g} % at most, with elements of "
         f"order {last['element'][1]} and {last['dofs']:,} dofs."
     )
+
+
+def steps_in_words(error: float, subject: str) -> str:
+    """The printed sentence for a result from pixels."""
+    if not error:
+        return "The picture's walls have no steps: all run along its rows of pixels."
+    return (
+        f"If the picture stands for a smooth body, the steps in its walls may have moved the {subject} by "
+        f"{100 * error:.2g} %."
+    )
+
+
+def about_steps(error: float | None, subject: str) -> Iterator[Notice]:
+    if error and error > _COARSE_STEPS:
+        yield Notice("pixel-steps", f"{steps_in_words(error, subject)} Only a finer picture lessens that.")

@@ -24,6 +24,7 @@ class Goal:
         asked: Whether the user asked for the estimate, and so wants all its details.
         promised: Whether the tolerance is the package's own. That must hold for the true error, too.
         highest_order: The element's order may rise up to this.
+        keeps_mesh: Whether only that may rise.
     """
 
     tolerance: float | None = None
@@ -31,6 +32,7 @@ class Goal:
     asked: bool = True
     promised: bool = False
     highest_order: int = 0
+    keeps_mesh: bool = False
 
     @classmethod
     def of(cls, estimate: bool, tolerance: float | None, max_dofs: int | None) -> Self | None:

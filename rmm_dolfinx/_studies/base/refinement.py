@@ -118,16 +118,16 @@ def _improved(
 ) -> tuple[Domain, Element, Regions, Conditions] | str:
     """The next problem, of a higher order or on a finer mesh. Or else why there is none."""
     spaces, element = system.spaces, system.spaces.element
-    if not goal.max_dofs:
-        return "a mesh with a fineness below 1 is kept as it is"
     marked = _marked(spaces.comm, errors.by_cell, min(_BULK, 1.45 - 1 / excess))
     widespread = spaces.comm.allreduce(len(marked)) > _WIDESPREAD * spaces.domain.num_cells
     locks = errors.penalty > SPREAD and excess > 2
-    if widespread or locks or not element.simplex:
+    if widespread or locks or goal.keeps_mesh or not element.simplex:
         rise = 2 if locks and excess > _SKIPS[spaces.dim] else 1
         for order in range(min(element.order + rise, goal.highest_order), element.order, -1):
             if not _too_large(system, goal, (order / element.order) ** spaces.dim, order - element.order):
                 return spaces.domain, element.of_order(order), system.regions, system.conditions
+    if goal.keeps_mesh:
+        return "a mesh with a fineness below 1 is kept as it is"
     finest = spaces.comm.allreduce(spaces.cell_sizes[marked].min(initial=np.inf), MPI.MIN)
     if steps == _MOST_STEPS or finest < _SMALLEST * spaces.body.diameter:
         return "the cells at a singular point cannot shrink further"

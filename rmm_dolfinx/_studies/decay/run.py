@@ -93,18 +93,21 @@ def frequencies_of(omega: ArrayLike | None, frequency: ArrayLike | None) -> Arra
 
 def rows_along(lattice: Array, direction: ArrayLike | None) -> Indices:
     """How many rows of cells, normal to a direction, each lattice vector crosses."""
+    dim = lattice.shape[1]
     if direction is None:
-        return np.eye(len(lattice), dtype=np.int64)[0]
-    shares = lattice @ unit_of(direction, [len(lattice)])
+        return np.eye(dim, dtype=np.int64)[0]
+    shares, inverse = lattice @ (unit := unit_of(direction, [dim])), np.linalg.pinv(lattice)
+    if np.linalg.norm(inverse @ shares - unit) > 2e-3:
+        raise InputError("the direction must lie within the plate or the beam, along its lattice vectors.")
     tried = np.arange(1, _MOST_ROWS + 1)[:, None] * shares / np.abs(shares).max()
     misses = np.abs(tried - tried.round()).max(axis=1)
     if misses.min() > 2e-3:
-        nearest = np.linalg.solve(lattice, tried[misses.argmin()].round())
+        nearest = inverse @ tried[misses.argmin()].round()
         raise InputError(
             "the direction must be normal to rows of cells that repeat within a few cells. The nearest such "
             f"is {place(nearest / np.abs(nearest).max(), 5)}."
         )
-    return tried[(misses <= 2e-3).argmax()].round().astype(np.int64)
+    return np.pad(tried[(misses <= 2e-3).argmax()].round().astype(np.int64), (0, dim - len(lattice)))
 
 
 def cell_wavenumbers(

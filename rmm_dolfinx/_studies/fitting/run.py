@@ -52,6 +52,7 @@ def fit(
         raise InputError(
             f"a fit is for 'statics' or 'waves', not {purpose!r}.{suggestion(purpose, _PURPOSES)}"
         )
+    unit_cell.require_block("a fit")
     if len(unit_cell.spanned) < dim:
         raise InputError("the cell is a mechanism, and no material has its singular C_macro.")
     kinematics = unit_cell.regions.kinematics

@@ -1,3 +1,3 @@
 """The macro moduli of a unit cell."""
 
-FILES = ("young.png", "shear.png", "cell.png", "strain-#.pvtu", "strains.png", "strains-#.png")
+FILES = ("young.png", "shear.png", "cell.png", "strain-#.pvtu", "strains.png", "strains-#.png", "voxels.vti")

@@ -6,18 +6,19 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from ..._discretisation.periodic_cell import PeriodicCell
+from ..._discretisation.periodic_cell import Mixture, PeriodicCell
 from ..._discretisation.system import System
 from ..._fields.evaluation import Fields
 from ..._model.materials.halves import acting
-from ..._model.materials.symmetry import classify, engineering_constants, moduli_along
-from ..._model.tensors import VOIGT
+from ..._model.materials.symmetry import TOLERANCE, classify, engineering_constants, moduli_along
+from ..._output.domains import drawer
 from ..._output.files.folder import Report
 from ..._support import Array, Matrix, Notice
-from ..base.accuracy import Accuracy, add_accuracy, in_words
+from ..base.accuracy import Accuracy, add_accuracy, in_words, steps_in_words
 from ..base.result import Plotted, Printed
 from ..base.wave import ShapesResult
-from .plot import draw_by_direction, draw_cell
+from .plot import draw_by_direction
+from .strains import strain_name
 
 
 class Strained(NamedTuple):
@@ -46,22 +47,50 @@ class MacroModuli(ShapesResult, Plotted):
         C_macro: The Voigt matrix, in the axes x, y and z. A 2D cell has all 6 × 6 entries with the
             components "all", and with "anti-plane" the 2 × 2 of the shears 23 and 13.
         density: The mean density, or None if a solid has none.
-        symmetry: The highest class that C_macro has to within 0.2 %, such as "isotropic" or "cubic".
+        symmetry: The highest class that C_macro has to within 0.2 %, such as "isotropic" or "cubic". For
+            struts and formulas it is to within their estimated error, up to 1 %.
         moduli: C_macro as keywords of a `Material`, with the `rotation` that a cubic one may need.
         engineering: "E_x", "G_xy", "nu_xy" and so on. For "in-plane" they are those of the plane.
         voigt: The mean stiffness, which bounds the energy of every strain from above, but not λ or C12.
         reuss: The lower bound, which is zero if there are voids.
         solver: As in a `Solution`.
         accuracy: As in a `Solution`. A cell from shapes always has it. The true moduli are lower.
+        step_error: For a picture, how far the steps in its walls may have moved the moduli from those of a
+            smooth body, as a relative error. Otherwise None.
     """
 
-    def __init__(self, found: Strained, accuracy: Accuracy | None) -> None:
-        unit_cell, system, self._strains, self._vectors, self._stretches, _, C, self.solver, _ = found
+    def __init__(self, found: Strained, accuracy: Accuracy | None, step_error: float | None) -> None:
+        unit_cell, system, self._strains, self._vectors, self._stretches, _, C, solver, _ = found
         super().__init__(system)
+        # The mesh of level sets has none of the cell's symmetry, so its error shows in the moduli.
+        is_rough = accuracy and system.spaces.body.is_implicit
+        self._describe(
+            unit_cell, C, solver, accuracy, step_error, accuracy.error if accuracy and is_rough else 0.0
+        )
+
+    def _describe(
+        self,
+        unit_cell: Mixture,
+        C: Matrix,
+        solver: dict[str, object],
+        accuracy: Accuracy | None,
+        step_error: float | None,
+        blur: float = 0.0,
+    ) -> None:
         regions, fractions = unit_cell.regions, unit_cell.fractions
+        self.solver, self.step_error, self._within = (
+            solver,
+            step_error,
+            float(np.clip(blur, TOLERANCE, 5 * TOLERANCE)),
+        )
         self._mixture = {"lattice": unit_cell.lattice, "fractions": fractions}
         self._labels = [regions.label(n) for n in range(len(fractions))]
-        self.C_macro, self.density, self.accuracy, self._class = C, unit_cell.density, accuracy, classify(C)
+        self.C_macro, self.density, self.accuracy, self._class = (
+            C,
+            unit_cell.density,
+            accuracy,
+            classify(C, self._within),
+        )
         self._order, numbers = regions.kinematics.order, range(len(fractions))
         solids = acting(np.array([each.C_e for each in regions.moduli]), regions.kinematics)
         self.voigt, self.reuss = np.tensordot(fractions, solids, axes=1), 0 * solids[0]
@@ -99,11 +128,16 @@ class MacroModuli(ShapesResult, Plotted):
             "reuss": self.reuss,
             "solver": self.solver,
         }
+        entries |= {} if self.step_error is None else {"step_error": self.step_error}
         density = {} if self.density is None else {"density": self.density}
         report.summary |= self._size | {"C_macro": self.C_macro} | density | {"homogenise": entries}
         add_accuracy(report, self.accuracy, "homogenise")
         report.add_figure("shear.png" if len(self.C_macro) == 2 else "young.png", self._draw)
-        report.drawers.append(partial(draw_cell, self._fields, self._labels))
+        self._add_cell(report)
+
+    def _add_cell(self, report: Report) -> None:
+        """Add the picture of the cell, and its fields."""
+        report.add_drawing("cell.png", drawer(self._domain, None, self._fields.regions.index, self._labels))
         shapes = [
             (_title(e), partial(cast(Fields, self._fields).stretched, x, stretch))
             for e, x, stretch in zip(self._strains, self._vectors, self._stretches, strict=True)
@@ -118,7 +152,7 @@ class MacroModuli(ShapesResult, Plotted):
         return moduli
 
     def _printed(self) -> Printed:
-        yield f"\nC_macro is {self.symmetry}, to within 0.2 %."
+        yield f"\nC_macro is {self.symmetry}, to within {100 * self._within:.2g} %."
         own, *bounds = (self._with_bulk(C) for C in (self.C_macro, self.voigt, self.reuss))
         largest = max(map(abs, own.values()))
         rows = [
@@ -130,6 +164,8 @@ class MacroModuli(ShapesResult, Plotted):
         yield [("modulus", "cell", "Voigt bound", "Reuss bound"), *rows]
         if self.accuracy:
             yield in_words(self.accuracy, "moduli")
+        if self.step_error is not None:
+            yield steps_in_words(self.step_error, "moduli")
         if (rotation := self._class.rotation) is not None:
             yield f"These are in the cell's own axes: rotation = {np.round(rotation, 4).tolist()}"
         yield [("in x, y and z", ""), *((key, f"{value:.6g}") for key, value in self.engineering.items())]
@@ -142,5 +178,4 @@ def _shown(key: str, bounds: list[dict[str, float]]) -> list[str]:
 
 
 def _title(strain: Matrix) -> str:
-    names = [rf"$\varepsilon_{{{i + 1}{j + 1}}}$" for i, j in VOIGT[len(strain)] if abs(strain[i, j]) > 1e-9]
-    return "mean strain " + ", ".join(names)
+    return "mean strain " + strain_name(strain, r"$\varepsilon_{{{}}}$", ", ")

@@ -6,27 +6,27 @@ import numpy as np
 
 from ..._diagnostics import locking
 from ..._diagnostics.grading import about_grading
-from ..._discretisation.periodic_cell import PeriodicCell
+from ..._discretisation.periodic_cell import Mixture, PeriodicCell
 from ..._discretisation.system import System
 from ..._linalg.krylov import Options
 from ..._mesh.geometry import place
-from ..._model.materials.halves import acting
-from ..._model.tensors import VOIGT
+from ..._solvers.estimation.pixels import step_error_of_moduli
 from ..._solvers.estimation.static import moduli_error
 from ..._solvers.static.equilibrium import State, equilibrium
 from ..._solvers.static.solver import Solver
-from ..._support import Array, Notice, log
+from ..._support import Notice, log
 from ..._support.parallel import total
-from ..base.accuracy import Accuracy
+from ..base.accuracy import Accuracy, about_steps
 from ..base.goal import Goal
 from ..base.refinement import Step, refine_until
 from ..base.result import Outcome
 from .result import MacroModuli, Strained
+from .strains import macro_matrix, mean_strains
 
 
 def strained(unit_cell: PeriodicCell, method: str, options: Options | None) -> Strained:
     """Solve all load cases with one set-up of the solver."""
-    system, (strains, factors) = unit_cell.pinned(), _mean_strains(unit_cell)
+    system, (strains, factors) = unit_cell.pinned(), mean_strains(unit_cell)
     spaces, kinematics = system.spaces, system.spaces.kinematics
     arms, stretches = (
         spaces.nodes - unit_cell.domain.bounds.mean(axis=0),
@@ -51,22 +51,8 @@ def strained(unit_cell: PeriodicCell, method: str, options: Options | None) -> S
         own = 2 * system.forms.energies(0 * vectors[0], system.field, 1.0).sum()
         gram += np.outer(own * stretches - vectors @ system.stretched(1.0).load, stretches)
     gram = total(spaces.comm, (gram + gram.T) / 2)
-    # The same tensors as Voigt stresses pick these strains out of any other.
-    picks = strains[:, *np.transpose(VOIGT[kinematics.order])] * factors[:, None]
-    C = acting(picks.T @ gram @ picks / unit_cell.volume, kinematics)
+    C = macro_matrix(unit_cell, strains, factors, gram / unit_cell.volume)
     return Strained(unit_cell, system, strains, vectors, stretches, gram, C, report, solver.options.notices())
-
-
-def _mean_strains(unit_cell: PeriodicCell) -> tuple[Array, Array]:
-    """Those that the cell resists, each with 2 if it is a shear, and else with 1."""
-    axes, kinematics = unit_cell.spanned, unit_cell.regions.kinematics
-    if kinematics.column:
-        axes = np.vstack([np.pad(axes, ((0, 0), (0, 1))), [0, 0, 1]])
-    pairs = VOIGT.get(len(axes), [(0, 0)])
-    if kinematics.components == 1:
-        pairs = [(i, j) for i, j in pairs if i < j == len(axes) - 1]
-    strains = [(np.outer(axes[i], axes[j]) + np.outer(axes[j], axes[i])) / 2 for i, j in pairs]
-    return np.array(strains), np.array([1.0 + (i != j) for i, j in pairs])
 
 
 def _stretched(system: System, solver: Solver, other: State) -> State:
@@ -80,7 +66,9 @@ def homogenised(
 ) -> Outcome[MacroModuli]:
     """The result, with its accuracy if there is a goal."""
     found, accuracy, notices = checked_moduli(unit_cell, method, options, goal)
-    return MacroModuli(found, accuracy), [*about_grading(found.system), *found.notices, *notices]
+    of_steps = step_error_of_moduli(found.system, found.vectors, found.gram, found.stretches)
+    notices = [*about_grading(found.system), *found.notices, *notices, *about_steps(of_steps, "moduli")]
+    return MacroModuli(found, accuracy, of_steps), notices
 
 
 def checked_moduli(
@@ -103,10 +91,10 @@ def _estimate(found: Strained) -> Step:
     return Step(moduli_error(found.system, found.vectors, found.gram, found.stretches), {"C_macro": found.C})
 
 
-def about_mechanism(unit_cell: PeriodicCell) -> Iterator[Notice]:
-    """Warn if some strain costs nothing."""
+def about_mechanism(unit_cell: Mixture, periodic: int) -> Iterator[Notice]:
+    """Warn if the solid goes on in fewer directions than the cell repeats in."""
     axes = unit_cell.spanned
-    if len(axes) == unit_cell.domain.dim:
+    if len(axes) == periodic:
         return
     vector = axes[0] if len(axes) == 1 else np.cross(*axes)
     vector = place((vector / vector[np.abs(vector).argmax()]).round(4) + 0.0)

@@ -144,7 +144,12 @@ def _cap_curved(layout: Layout, sizes: Sizes) -> dict[int, Piece]:
             ]
             piece = rounds[tag] = pieces[np.argmin(misses)]
             rim = sizes.rules.rim * (1.5 if piece.kind == "sphere" else 1)
-            _cap(sizes, dim, tag, (rim if VOID in (piece.region, layout.rest) else sizes.rules.arc) * piece.radius)
+            _cap(
+                sizes,
+                dim,
+                tag,
+                (rim if VOID in (piece.region, layout.rest) else sizes.rules.arc) * piece.radius,
+            )
     return rounds
 
 

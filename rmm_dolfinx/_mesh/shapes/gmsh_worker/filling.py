@@ -8,7 +8,9 @@ import numpy as np
 model, geo = gmsh.model, gmsh.model.geo
 
 
-def filling(points: list[list[float]], pieces: Sequence[list[list[list[int]]]], largest: float, algorithm: int) -> None:
+def filling(
+    points: list[list[float]], pieces: Sequence[list[list[list[int]]]], largest: float, algorithm: int
+) -> None:
     """Each piece is a list of shells, and each of those a list of facets. No two pieces share a point."""
     x = np.array(points)
     dim, x = x.shape[1], np.pad(x, ((0, 0), (0, 3 - x.shape[1])))

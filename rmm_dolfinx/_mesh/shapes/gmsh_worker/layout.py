@@ -50,7 +50,9 @@ class Piece:
 class Layout:
     """A lattice, the pieces that reach its cell at the origin, and the region of the rest. Later pieces win."""
 
-    def __init__(self, lattice: list[list[float]], pieces: Sequence[dict[str, Any]], rest: int, unit: float) -> None:
+    def __init__(
+        self, lattice: list[list[float]], pieces: Sequence[dict[str, Any]], rest: int, unit: float
+    ) -> None:
         self.dim, self.rest, self._unit = len(lattice), rest, unit
         self.edges = self._in_space(lattice)
         self.pieces = [Piece(**{**piece, "points": self._in_space(piece["points"])}) for piece in pieces]

@@ -75,12 +75,12 @@ def phases(pixels: Pixels, void: list[str], threshold: float | None) -> Phases:
                 "depends on the size of the pixels.",
             )
         )
-    return Phases(labels.astype(np.int16), names, notices)
+    return Phases(np.ascontiguousarray(labels), names, notices)
 
 
-def _by_threshold(pixels: Pixels, threshold: float) -> tuple[Indices, list[str]]:
+def _by_threshold(pixels: Pixels, threshold: float) -> tuple[NDArray[np.int16], list[str]]:
     grey = pixels.grey()
-    labels = np.where(pixels.faint, -1, grey >= threshold)
+    labels = np.where(pixels.faint, np.int16(-1), grey >= np.float64(threshold))
     if not pixels.faint.any() and labels.min() == labels.max():
         raise InputError(
             f"threshold = {threshold:g} divides nothing: values run from {grey.min():g} to {grey.max():g}."
@@ -88,29 +88,31 @@ def _by_threshold(pixels: Pixels, threshold: float) -> tuple[Indices, list[str]]
     return labels, ["0", str(pixels.white or 1)]
 
 
-def _by_value(pixels: Pixels, notices: list[Notice]) -> tuple[Indices, list[str]]:
+def _by_value(pixels: Pixels, notices: list[Notice]) -> tuple[NDArray[np.int16], list[str]]:
     visible = pixels.channels[pixels.opaque]
     if not len(visible):
-        return np.full(pixels.opaque.shape, -1), []
+        return np.full(pixels.opaque.shape, -1, np.int16), []
     grey = pixels.grey()[pixels.opaque]
-    middle = (float(grey.min()) + float(grey.max())) / 2 if np.ptp(grey) else (pixels.white or 1) / 2
+    middle = (
+        (float(grey.min()) + float(grey.max())) / 2 if grey.min() < grey.max() else (pixels.white or 1) / 2
+    )
     advice = f"Set a threshold, such as threshold = {middle:g}, to divide it into two regions"
-    if (visible % 1).any():
+    if visible.dtype.kind == "f" and (visible % 1).any():
         raise InputError(f"the array has values that are not whole, so they name no regions. {advice}.")
-    keys = visible.astype(np.int64) @ (65536 ** np.arange(visible.shape[1]))[::-1]
-    _, first, found = np.unique(keys, return_index=True, return_inverse=True)
-    if len(first) > MAX_REGIONS:
+    keys = visible[:, 0] if visible.shape[1] == 1 else visible.astype(np.int64) @ [2**32, 2**16, 1]
+    distinct = np.unique(keys)
+    if len(distinct) > MAX_REGIONS:
         raise InputError(
-            f"it has {len(first):,} values, as from smoothed edges or noise; "
+            f"it has {len(distinct):,} values, as from smoothed edges or noise; "
             f"the limit is {MAX_REGIONS:,}. {advice}."
         )
-    labels = np.full(pixels.opaque.shape, -1)
-    labels[pixels.opaque] = found
+    labels = np.full(pixels.opaque.shape, -1, np.int16)
+    labels[pixels.opaque] = np.searchsorted(distinct, keys)
 
     fringes = _fringes(labels)
     if fringes > (_FEW_IN_PICTURE if pixels.white else _FEW_IN_ARRAY):
         raise InputError(
-            f"its edges are smoothed (anti-aliased) or noisy: {fringes} of its {len(first)} values occur "
+            f"its edges are smoothed (anti-aliased) or noisy: {fringes} of its {len(distinct)} values occur "
             f"only in specks and lines one pixel wide. {advice}, or save it without smoothing."
         )
     if pixels.white and (pixels.opaque & pixels.faint).any() and not pixels.faint.all():
@@ -122,11 +124,12 @@ def _by_value(pixels: Pixels, notices: list[Notice]) -> tuple[Indices, list[str]
         notices.append(
             Notice(
                 "image-smoothed",
-                f"Of the picture's {len(first)} values, {fringes} occur only in specks and lines one pixel "
+                f"Of the picture's {len(distinct)} values, {fringes} occur only in specks and lines one pixel "
                 "wide. Each is a region of its own. If they come from smoothed edges, set a threshold.",
             )
         )
-    return labels, _names(visible[first].astype(np.int64), pixels.white)
+    values = distinct.astype(np.int64)[:, None]
+    return labels, _names(values if visible.shape[1] == 1 else values >> [32, 16, 0] & 65535, pixels.white)
 
 
 def _names(values: Indices, white: int | None) -> list[str]:
@@ -141,7 +144,7 @@ def _names(values: Indices, white: int | None) -> list[str]:
     ]
 
 
-def _fringes(labels: Indices) -> int:
+def _fringes(labels: NDArray[np.int16]) -> int:
     """The number of rare values whose pixels mostly differ from both neighbours along some axis."""
     if labels.size < _SKETCH or labels.max() < 2:
         return 0

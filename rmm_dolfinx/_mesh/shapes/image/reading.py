@@ -1,27 +1,25 @@
-"""A unit cell from a picture or an array, with a quadrilateral or a hexahedron for each pixel."""
+"""A unit cell from a picture, a scan or an array."""
 
 import os
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from mpi4py import MPI
 
 import numpy as np
-from dolfinx.mesh import Mesh
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ...._support import Array, InputError, Mask, Notice, PathLike, about
-from ...._support.compat import create_mesh
+from ...._support import Array, InputError, Notice, PathLike, about, suggestion
+from ...._support.communicators import lasting
 from ...._support.parallel import on_root, warn
 from ... import arguments
-from ...body import Body
-from ...domain import Domain, domain_of
-from ...groups import LocalGroup
-from ...periodic.lattice import SIDES
-from ...raw import split_by
+from ...domain import Domain
+from ...voxels.grid import Voxels
+from . import arrays, pictures
+from .meshing import Source, picture_domain
 from .phases import phases, void_names
-from .pixels import read_pixels
+from .pixels import Pixels, Room
 
 
 def read_image(
@@ -32,22 +30,32 @@ def read_image(
     void: int | str | Sequence[int | str] | None = None,
     threshold: float | None = None,
     fineness: int = 1,
+    dataset: str | None = None,
+    axes: str | None = None,
+    pixels: Sequence[int] | None = None,
+    dtype: str | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Domain:
-    """Read a unit cell from a PNG picture, or from a 2D or 3D `.npy` array.
+    """Read a unit cell from a picture, a TIFF stack, a folder of slices, or a NumPy, HDF5, VTI or raw array.
 
-    A picture's top row has the largest y. An array is indexed `[x, y]` or `[x, y, z]`.
+    A picture's top row has the largest y, and the first slice the least z. An array is indexed `[x, y, z]`.
     Each value is a group of cells: a grey has its value as name and number, and a colour has a name such as
     "#ff8800". Fully transparent pixels are void. The groups of facets are "holes" and the sides of a `box`.
+    Beyond 500,000 pixels, the mesh is made when it is first needed, and all ranks must then take part.
 
     Args:
-        path: The file. Only rank 0 opens it.
-        size: The lengths of the cell along x, y and perhaps z. It has a corner at the origin.
+        path: The file or the folder. Only rank 0 opens it.
+        size: The lengths of the cell along x, y and perhaps z. It has a corner at the origin. A VTI file
+            has its own, unless you give one.
         lattice: Instead of `size`, the edges of a skew cell, as rows.
         void: A value, or several, whose pixels are left out.
         threshold: Makes two values of many. Pixels that are darker become 0, and the others white: 255, or
             65535 in 16 bits, or 1 in an array. Those less than half opaque become void.
         fineness: Splits each pixel into so many cells along each side.
+        dataset: The name of the array, in an NPZ, HDF5 or VTI file that has several.
+        axes: Those of the indices of a NumPy or HDF5 array, such as "zyx". By default they are "xyz".
+        pixels: For a raw file, their numbers along x, y and z. In the file, x runs fastest.
+        dtype: For a raw file, the type of its values, such as "uint8", or ">uint16" if big-endian.
         comm: The ranks that share the mesh.
 
     Raises:
@@ -55,69 +63,116 @@ def read_image(
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"read_image needs the path of a file, not a {type(path).__name__}.")
-    (edges, _), split = arguments.cell_edges(size, lattice), arguments.count(fineness, "fineness")
+    given = (
+        None
+        if size is None and lattice is None
+        else arguments.lattice(arguments.cell_edges(size, lattice)[0])
+    )
+    room = Room(None if given is None else len(given), arguments.count(fineness, "fineness"))
     level = None if threshold is None else arguments.coordinate(threshold, "threshold")
     voids = void_names(void)
+    if (pixels is None) != (dtype is None):
+        raise InputError("A raw file needs both its pixels, such as [64, 64, 32], and its dtype.")
+    shape = (
+        None
+        if pixels is None
+        else tuple(arguments.count(n, "pixels") for n in arguments.listed(pixels, "pixels"))
+    )
+    for name, value in (("dataset", dataset), ("axes", axes)):
+        if not isinstance(value, str | None):
+            raise InputError(f"{name} must be a text, not {value!r}.")
+
+    def read() -> tuple[Voxels, list[Notice]]:
+        try:
+            found = _pixels(Path(path), room, dataset, axes, None if shape is None else (shape, str(dtype)))
+        except OSError as error:
+            raise InputError(f"the file cannot be read ({error.strerror}).") from None
+        counts = np.array(found.opaque.shape)
+        own = None if found.spacing is None else (found.spacing * counts).tolist()
+        edges = arguments.cell_edges(own, None)[0] if given is None else given
+        sorted_out = phases(found, voids, level)
+        notices = [*sorted_out.notices, *_about_axes(os.fspath(path), counts, edges)]
+        return Voxels(sorted_out.labels, sorted_out.names, edges, room.fineness), notices
+
     with about(os.fspath(path)):
-        found = on_root(comm, lambda: phases(read_pixels(Path(path), len(edges), split), voids, level))
-    labels = found.labels
-    for axis in range(labels.ndim):
-        labels = labels.repeat(split, axis)
-    mesh, groups = _pixel_mesh(labels, found.names, edges, comm)
-    lengths = np.linalg.norm(edges, axis=1)
-    if not _equal(lengths / labels.shape) and _equal(lengths[::-1] / labels.shape):
-        found.notices.append(
-            Notice(
-                "image-axes",
-                f"The pixels are not square, but would be with the axes reversed: {os.fspath(path)} has "
-                f"{' × '.join(map(str, found.labels.shape))} of them, x first, "
-                f"and the cell's edges are {lengths.tolist()}.",
-            )
+        voxels, notices = on_root(comm, read)
+    return picture_domain(Source(voxels, lasting(comm), warn(comm, notices)))
+
+
+def _pixels(
+    path: Path,
+    room: Room,
+    dataset: str | None,
+    axes: str | None,
+    raw: tuple[tuple[int, ...], str] | None,
+) -> Pixels:
+    """The format is told from the contents."""
+    if not path.is_file() and not path.is_dir():
+        neighbours = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+        raise InputError(f"there is no such file.{suggestion(path.name, neighbours)}")
+    head = b""
+    if path.is_file():
+        with path.open("rb") as file:
+            head = file.read(1024)
+    kinds = {
+        "raw": bool(raw) and path.is_file(),
+        "NPY": head.startswith(arrays.NPY),
+        "NPZ": head.startswith(arrays.NPZ),
+        # MATLAB puts 512 bytes of its own first.
+        "HDF5": arrays.HDF5 in (head[:8], head[512:520]),
+        "VTI": head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith((b"<?xml", b"<VTKFile"))
+        and b"ImageData" in head,
+    }
+    kind = next((name for name, holds in kinds.items() if holds), "")
+    if dataset is not None and kind not in ("NPZ", "HDF5", "VTI"):
+        raise InputError("dataset is for NPZ, HDF5 and VTI files, and this is none.")
+    if axes is not None and kind not in ("NPY", "NPZ", "HDF5"):
+        raise InputError("axes is for the arrays of NumPy and HDF5. This format has axes of its own.")
+    if room.dim is None and kind != "VTI":
+        raise InputError("Give either the cell's size or its lattice.")
+    if raw and kind:
+        return arrays.read_raw(path, room, *raw)
+    if kind in ("NPY", "NPZ"):
+        return _turned(
+            arrays.read_npy(path, room) if kind == "NPY" else arrays.read_npz(path, room, dataset), axes
         )
-    return domain_of(Body(mesh, groups, edges, np.zeros(len(edges)), notices=warn(comm, found.notices)))
+    if kind:
+        return _turned(arrays.read_apart(path, kind, room, dataset), axes)
+    if (
+        found := pictures.read_slices(path, room)
+        if path.is_dir()
+        else pictures.read_picture(path, room.require)
+    ):
+        return found
+    raise InputError(
+        "this is neither a PNG, TIFF, JPEG, BMP, GIF, WebP or Netpbm picture, nor a NumPy, HDF5 or VTI array. "
+        "For a raw file, give its pixels and its dtype."
+    )
+
+
+def _turned(found: Pixels, axes: str | None) -> Pixels:
+    if axes is None:
+        return found
+    letters, wanted = axes.strip().lower(), "xyz"[: found.opaque.ndim]
+    if sorted(letters) != list(wanted):
+        raise InputError(
+            f"axes must have each of the letters {wanted} once, as in {wanted[::-1]!r}, not {axes!r}."
+        )
+    order = [letters.index(each) for each in wanted]
+    opaque, faint = found.opaque.transpose(order), found.faint.transpose(order)
+    return replace(found, channels=found.channels.transpose(*order, -1), opaque=opaque, faint=faint)
+
+
+def _about_axes(path: str, counts: Array, edges: Array) -> list[Notice]:
+    lengths = np.linalg.norm(edges, axis=1)
+    if _equal(lengths / counts) or not _equal(lengths[::-1] / counts):
+        return []
+    text = (
+        f"The pixels are not square, but would be with the axes reversed: {path} has "
+        f"{' × '.join(map(str, counts))} of them, x first, and the cell's edges are {lengths.tolist()}."
+    )
+    return [Notice("image-axes", text)]
 
 
 def _equal(values: Array) -> bool:
     return bool(np.ptp(values) < 0.01 * values.max())
-
-
-def _pixel_mesh(
-    labels: NDArray[np.int16], names: list[str], edges: Array, comm: MPI.Comm
-) -> tuple[Mesh, tuple[LocalGroup, ...]]:
-    """Each rank makes a slab of the solid pixels. DOLFINx drops the nodes that lie in voids."""
-    dim, n, solid = labels.ndim, np.array(labels.shape), labels >= 0
-    order = np.argsort(-n, kind="stable")
-    mine = np.array_split(np.flatnonzero(solid.transpose(order)), comm.size)[comm.rank]
-    pixels = np.column_stack(np.unravel_index(mine, n[order]))[:, np.argsort(order)]
-    strides = np.cumprod([1, *(n[:-1] + 1)])
-    corners = (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1
-    nodes = np.array_split(np.arange(np.prod(n + 1)), comm.size)[comm.rank]
-    x = (nodes[:, None] // strides % (n + 1) / n) @ edges
-    cells = (pixels @ strides)[:, None] + corners @ strides
-    mesh = create_mesh(comm, cells, x, "quadrilateral" if dim == 2 else "hexahedron", 1)
-
-    local = np.argsort(mesh.topology.original_cell_index)
-    members = split_by(labels[tuple(pixels.T)], local)
-    groups = [
-        LocalGroup(names[i], None if names[i][0] == "#" else int(names[i]), dim, members.get(i, local[:0]))
-        for i in np.unique(labels[solid]).tolist()
-    ]
-    to_pixels = np.linalg.inv(edges) * n
-    for i, name in enumerate(SIDES[: 2 * dim]):
-        if solid.take(-(i % 2), axis=i // 2).any():
-            test = partial(_on_plane, to_pixels[:, i // 2], i % 2 * n[i // 2])
-            groups.append(LocalGroup(name, i + 1, dim - 1, test))
-    if not solid.all():
-        groups.append(LocalGroup("holes", 2 * dim + 1, dim - 1, partial(_beside_void, to_pixels, solid)))
-    return mesh, tuple(groups)
-
-
-def _on_plane(direction: Array, level: int, vertices: Array) -> Mask:
-    return (np.rint(vertices @ direction) == level).all(axis=1)
-
-
-def _beside_void(to_pixels: Array, solid: Mask, vertices: Array) -> Mask:
-    """Whether each facet has a void pixel on one side, which may be in the next cell."""
-    middles = vertices.mean(axis=1) @ to_pixels
-    before, after = (np.floor(middles + step).astype(np.int64) % solid.shape for step in (-0.25, 0.25))
-    return ~(solid[tuple(before.T)] & solid[tuple(after.T)])

@@ -4,7 +4,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ...._support import Array, Indices, InputError, Mask
+from ...._support import Array, Indices, InputError
 from ...surfaces import LevelSet, Plane, Surface
 from .geometry import Geometry
 from .torus import edge_ends, edge_keys, flags, pairs, positions, split, unwrapped
@@ -35,7 +35,7 @@ def background(geometry: Geometry, attempt: int) -> tuple[Array, Indices, Array]
         near, bends = [], np.zeros(len(x))
         for surface in geometry.surfaces[dim:]:
             some, bend = _passing(surface, x, middles, radii, longest)
-            near.append(np.flatnonzero(some))
+            near.append(some)
             bends[some] = np.maximum(bends[some], bend)
         counts = np.bincount(np.concatenate([local[:0, 0], *near]), minlength=len(x))
         is_sure = _clearances(geometry, near, counts, middles) > bends * longest / 6
@@ -62,19 +62,22 @@ def _clearances(geometry: Geometry, near: list[Indices], counts: Indices, middle
     order = np.argsort(cells, kind="stable")
     cells, numbers = (each[order[counts[cells[order]] > 1]] for each in (cells, numbers))
     gaps, normals = geometry.gaps(numbers, middles[cells])
+    both = np.zeros((2, 0), dtype=np.int64)
     for step in range(1, counts.max()):
-        facing = (cells[step:] == cells[:-step]) & ((normals[step:] * normals[:-step]).sum(axis=1) < -0.9)
-        first = np.flatnonzero(facing)
-        feet = middles[cells[first]] - gaps[first, None] * normals[first]
-        for _ in range(3):
-            own, normal = geometry.gaps(numbers[first], feet)
-            feet -= own[:, None] * normal
-        between, normal = geometry.gaps(numbers[first + step], feet)
-        x = feet - np.array([-0.5, 0.5, 1.5])[:, None, None] * between[:, None] * normal
-        before, layer, after = geometry.regions(x.reshape(-1, geometry.dim)).reshape(3, -1)
-        # Two shapes may share a surface, or a third may cover both.
-        shows = (np.abs(between) > 1e-9 * geometry.size) & (before != layer) & (layer != after)
-        np.minimum.at(found, cells[first[shows]], np.abs(between[shows]))
+        alike = np.flatnonzero(cells[step:] == cells[:-step])
+        alike = alike[(normals[alike] * normals[alike + step]).sum(axis=1) < -0.9]
+        both = np.hstack([both, [alike, alike + step]])
+    first, second = both
+    feet = middles[cells[first]] - gaps[first, None] * normals[first]
+    for _ in range(3):
+        gaps, normals = geometry.gaps(numbers[first], feet)
+        feet -= gaps[:, None] * normals
+    gaps, normals = geometry.gaps(numbers[second], feet)
+    x = feet - np.array([-0.5, 0.5, 1.5])[:, None, None] * gaps[:, None] * normals
+    before, layer, after = geometry.regions(x.reshape(-1, geometry.dim)).reshape(3, -1)
+    # Two shapes may share a surface, or a third may cover both.
+    shows = (np.abs(gaps) > 1e-9 * geometry.size) & (before != layer) & (layer != after)
+    np.minimum.at(found, cells[first[shows]], np.abs(gaps[shows]))
     return found
 
 
@@ -86,24 +89,30 @@ def _to_halve(geometry: Geometry, fractions: Array, cells: Indices, chosen: Indi
         longest = ((x[:, local[:, 0]] - x[:, local[:, 1]]) ** 2).sum(axis=2).round(12).argmax(axis=1)
         new = np.setdiff1d(edge_keys(cells[chosen[:, None], local[longest]]), keys)
         near = np.flatnonzero(flags(len(fractions), edge_ends(new))[cells].sum(axis=1) > 1)
-        keys, chosen = np.union1d(keys, new), near[(positions(edge_keys(cells[near][:, local]), new) >= 0).any(axis=1)]
+        keys, chosen = (
+            np.union1d(keys, new),
+            near[(positions(edge_keys(cells[near][:, local]), new) >= 0).any(axis=1)],
+        )
     return keys
 
 
 def _passing(
     surface: Surface, x: Array, middles: Array, radii: Array, longest: Array
-) -> tuple[Mask, Array | float]:
+) -> tuple[Indices, Array | float]:
     """The simplices that a surface may pass through, and about the angle through which it turns in each."""
     if not isinstance(surface, LevelSet):
-        some = np.abs(surface.level(middles)) < radii
-        return some, 0.0 if isinstance(surface, Plane) else longest[some] / surface.radius
+        some = np.flatnonzero(np.abs(surface.level(middles)) < radii)
+        some = some[np.linalg.norm(middles[some] - surface.centre, axis=1) < surface.reach + radii[some]]
+        # The two straight sides of a strut in 2D need only be told apart.
+        curvatures = np.maximum(surface.curvatures(middles[some]), 0.17 / surface.radius)
+        return some, 0.0 if isinstance(surface, Plane) else longest[some] * curvatures
     corners = np.eye(x.shape[1])
     weights = np.vstack([corners, corners[pairs(len(corners))].mean(axis=1), _ANYWHERE[: len(corners)]])
     weights /= weights.sum(axis=1, keepdims=True)
     values = surface.level((weights @ x).reshape(-1, x.shape[2])).reshape(len(x), -1)
     bulges = np.abs(values - values[:, : len(corners)] @ weights.T).max(axis=1)
     low, high = values.min(axis=1), values.max(axis=1)
-    some = (low < 2 * bulges) & (high > -2 * bulges) & (high > low)
+    some = np.flatnonzero((low < 2 * bulges) & (high > -2 * bulges) & (high > low))
     slopes = np.linalg.norm(surface.gradients(middles[some])[1], axis=1)
     return some, 8 * bulges[some] / np.maximum((high - low)[some], 0.8 * slopes * longest[some])
 

@@ -44,10 +44,15 @@ class Curved:
     def _bend(self) -> None:
         walls, keys = self._walls, edge_keys(self.cells[:, pairs(self.cells.shape[1])])
         self.keys, which = np.unique(keys, return_inverse=True)
-        self.cell_edges, self.bulges = which.reshape(keys.shape), np.zeros((len(self.keys), walls.geometry.dim))
+        self.cell_edges, self.bulges = (
+            which.reshape(keys.shape),
+            np.zeros((len(self.keys), walls.geometry.dim)),
+        )
         own = positions(walls.keys, self.keys)
         self.bulges[own], self._is_given = self._on_walls, flags(len(self.keys), own)
-        self._is_held = flags(len(self.keys), own[walls.facet_edges[walls.labels[:, 0] >= walls.geometry.dim]])
+        self._is_held = flags(
+            len(self.keys), own[walls.facet_edges[walls.labels[:, 0] >= walls.geometry.dim]]
+        )
         x = unwrapped(self.fractions[self.cells]) @ self._lattice
         self._inverses = np.linalg.inv(x[:, 1:] - x[:, :1])
         for _ in range(2):
@@ -56,7 +61,10 @@ class Curved:
     def _jacobians(self, cells: Indices | slice, bulges: Array) -> Array:
         """At some points of each cell, relative to the straight cell."""
         slopes = _slopes(self.cells.shape[1] - 1)
-        return np.eye(slopes.shape[1]) + slopes @ (bulges[self.cell_edges[cells]] @ self._inverses[cells])[:, None]
+        return (
+            np.eye(slopes.shape[1])
+            + slopes @ (bulges[self.cell_edges[cells]] @ self._inverses[cells])[:, None]
+        )
 
     def _least(self) -> Array:
         found = np.ones(len(self.cells))
@@ -104,12 +112,16 @@ class Curved:
         """A cell with two sides on one smooth wall is flat between them, whatever its other edges do."""
         edges = self.cell_edges[self._least() < _SOUND]
         ends = edge_ends(self.keys[edges])
-        lengths = np.linalg.norm(np.diff(unwrapped(self.fractions[ends]), axis=2)[:, :, 0] @ self._lattice, axis=2)
+        lengths = np.linalg.norm(
+            np.diff(unwrapped(self.fractions[ends]), axis=2)[:, :, 0] @ self._lattice, axis=2
+        )
         lengths *= ~self._is_given[edges] & (ends < len(self._walls.fractions)).all(axis=2)
         keys = np.unique(self.keys[edges[np.arange(len(edges)), lengths.argmax(axis=1)]][lengths.any(axis=1)])
         if not len(keys):
             return False
-        self.fractions, self.cells, parents, _ = split(self.fractions, self.cells, keys, np.full(len(keys), 0.5))
+        self.fractions, self.cells, parents, _ = split(
+            self.fractions, self.cells, keys, np.full(len(keys), 0.5)
+        )
         self.regions = self.regions[parents]
         for share in (1.0, 0.5, 0.5, 0.25):
             self._smooth(np.arange(len(self.fractions)) >= len(self._walls.fractions), share)

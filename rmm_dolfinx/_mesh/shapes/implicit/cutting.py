@@ -91,7 +91,9 @@ class _Cutter:
         on |= np.isin(distinct, zero)
         return np.where(on, 0, np.sign(gaps))[which.reshape(cells.shape)], copies
 
-    def _split(self, surface: Surface, near: Indices, signs: Array, crossed: Mask, copies: Indices) -> Indices:
+    def _split(
+        self, surface: Surface, near: Indices, signs: Array, crossed: Mask, copies: Indices
+    ) -> Indices:
         """Returns the copies of the new vertices that lie on the surface."""
         dim, (rows, edges) = self._geometry.dim, np.nonzero(crossed)
         columns = pairs(dim + 1)[edges]
@@ -100,10 +102,14 @@ class _Cutter:
         ends = self.cells[near[rows, None], columns]
         keys, first = np.unique(edge_keys(ends), return_index=True)
         rows, columns = rows[first, None], columns[first]
-        start, stop = self._points(self.cells[near[rows[:, 0]]])[np.arange(len(rows))[:, None], columns].swapaxes(0, 1)
+        start, stop = self._points(self.cells[near[rows[:, 0]]])[
+            np.arange(len(rows))[:, None], columns
+        ].swapaxes(0, 1)
         shares, sign = np.full(len(keys), 0.5), signs[rows, columns][:, 0]
         for step in 0.5 ** np.arange(2, 30):
-            shares += np.where(sign * surface.level(start + shares[:, None] * (stop - start)) > 0, step, -step)
+            shares += np.where(
+                sign * surface.level(start + shares[:, None] * (stop - start)) > 0, step, -step
+            )
         new = len(self.fractions) + np.arange(len(keys))
         self.fractions, self.cells, parents, self.marks = split(
             self.fractions, self.cells, keys, shares.clip(_LEAST, 1 - _LEAST), self.marks

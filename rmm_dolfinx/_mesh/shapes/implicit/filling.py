@@ -70,6 +70,8 @@ def _require_kept(cells: Indices, of_cells: Indices, facets: Indices, pieces: In
     rows = np.concatenate([own, facets])
     signs = parities(rows)
     signs[len(own) :] *= -1
-    labels = label_rows(np.column_stack([np.sort(rows), np.append(of_cells.repeat(cells.shape[1]), pieces)]))[1]
+    labels = label_rows(np.column_stack([np.sort(rows), np.append(of_cells.repeat(cells.shape[1]), pieces)]))[
+        1
+    ]
     if np.bincount(labels, signs).any():
         raise RuntimeError("gmsh did not keep the walls")

@@ -35,7 +35,9 @@ class Geometry:
         self.lattice, self.inverse, self.dim = lattice, np.linalg.inv(lattice), len(lattice)
         self.size, normals = float(np.linalg.norm(lattice, axis=1).min()), self.inverse.T
         self.heights = 1 / np.linalg.norm(normals, axis=1)
-        faces = [Plane((0.0,) * self.dim, self.size, tuple(n)) for n in (normals * self.heights[:, None]).tolist()]
+        faces = [
+            Plane((0.0,) * self.dim, self.size, tuple(n)) for n in (normals * self.heights[:, None]).tolist()
+        ]
         self.surfaces: list[Surface] = [*faces, *(each for _, tree in shapes for each in _leaves(tree))]
         self.following = np.zeros((len(self.surfaces), 2), dtype=np.int64)
         self.first, self._pending = self.ending(rest), len(self.surfaces)
@@ -106,7 +108,7 @@ class Geometry:
             missed[nodes[np.abs(gaps) > _ON * self.size]] = True
             if not (kept := missed[nodes]).any():
                 break
-            nodes, numbers, x, gaps, normals = (each[kept] for each in (nodes, numbers, x, gaps, normals))
+            nodes, numbers, x, gaps, normals = nodes[kept], numbers[kept], x[kept], gaps[kept], normals[kept]
             own, starts = np.unique(nodes, return_index=True)
             stiffness = np.add.reduceat(normals[:, :, None] * normals[:, None], starts)
             pull = np.add.reduceat(gaps[:, None] * normals, starts)[..., None]

@@ -1,14 +1,15 @@
 """From the geometry of a cell to its mesh of second order. Local to a rank."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ...._support import Array, InputError, Notice, log
+from ...._support import Array, Indices, InputError, Notice, log
 from ...geometry import place
 from ...periodic.lattice import SIDES
 from ...raw import RawMesh, split_by
-from ..gmsh_worker import MATRIX, SHARP_EDGES
+from ..gmsh_worker import MATRIX, SHARP_EDGES, VOID
 from .background import background
 from .curving import Curved
 from .cutting import walls_of
@@ -16,28 +17,34 @@ from .filling import filled
 from .geometry import Geometry
 from .remeshing import remeshed
 from .sizes import largest_size
-from .torus import copies_of, pairs, unwrapped
+from .torus import area_vectors, copies_of, pairs, unwrapped
 from .walls import Walls
 
-_ATTEMPTS = 3
+# From the region in which each cell was meshed, and its middle, to the one that it is to have.
+type Naming = Callable[[Indices, Array], Indices]
+
+_ATTEMPTS, _SAMPLES = 3, 100_000
+# The share of the walls that may lie in slivers beside the shapes' edges.
+_MOST_WRONG = 0.01
 # The order of the edges that `pairs` has.
 _ORDER = {"triangle": "01 02 12", "tetrahedron": "01 02 03 12 13 23"}
 # The cosine of the angle between two normals below which an edge limits the accuracy.
 _KINK = 0.89
 
 
-def level_set_mesh(geometry: Geometry, fineness: float, limit: int) -> RawMesh:
+def level_set_mesh(geometry: Geometry, fineness: float, limit: int, named: Naming) -> RawMesh:
     """With the groups of a `cell`, in up to about `limit` cells."""
     failures = []
     for attempt in range(_ATTEMPTS):
         log.info("meshing the walls of the cell" + " on another grid" * bool(attempt))
         try:
-            *grid, unresolved = background(geometry, attempt)
-            walls = walls_of(geometry, *grid)
+            fractions, cells, unresolved = background(geometry, attempt)
+            walls = walls_of(geometry, fractions, cells)
             largest = largest_size(walls, fineness)
             _afford(walls, largest, limit)
             walls = remeshed(walls, fineness)
-            raw = _as_raw(walls, Curved(walls, *filled(walls, largest)))
+            _require_faithful(walls)
+            raw = _as_raw(walls, Curved(walls, *filled(walls, largest)), named)
         except RuntimeError as error:
             failures.append(error)
             continue
@@ -59,7 +66,39 @@ def _afford(walls: Walls, largest: float, limit: int) -> None:
         )
 
 
-def _as_raw(walls: Walls, curved: Curved) -> RawMesh:
+def _require_faithful(walls: Walls) -> None:
+    """Each wall must part the regions that it is said to, and each region have about its volume."""
+    geometry, dim = walls.geometry, walls.geometry.dim
+    real = walls.labels[:, 0] >= dim
+    x, pieces = walls.points(walls.facets[real]), walls.labels[real, 1:]
+    areas, (gaps, normals) = (
+        np.linalg.norm(area_vectors(x), axis=1),
+        geometry.gaps(walls.labels[real, 0], x.mean(axis=1)),
+    )
+    depths = np.abs(gaps) / 2 + 1e-3 * areas ** (1 / (dim - 1))
+    beside = [x.mean(axis=1) + (side * depths - gaps)[:, None] * normals for side in (-1, 1)]
+    found = np.column_stack([geometry.regions(each) for each in beside])
+    is_wrong = (found != np.where(pieces < 0, VOID, walls.regions[pieces])).any(axis=1) | (
+        walls.quality[real] < 0
+    )
+    if areas @ is_wrong > _MOST_WRONG * areas.sum():
+        raise RuntimeError(f"its walls miss the shapes at {place(x[is_wrong][0, 0], 4)}")
+
+    _, corners, pieces = walls.sides
+    shares = np.bincount(walls.regions[pieces], np.linalg.det(corners)) / math.factorial(dim)
+    sampled = geometry.regions(np.random.default_rng(0).random((_SAMPLES, dim)) @ geometry.lattice)
+    counted = np.bincount(sampled[sampled != VOID], minlength=len(shares)) / _SAMPLES
+    shares = np.pad(np.abs(shares), (0, len(counted) - len(shares)))
+    # Flat facets cut off what the curved ones will keep.
+    chords = 3 * areas @ np.abs(gaps) / abs(np.linalg.det(geometry.lattice)) / math.factorial(dim - 1)
+    if (
+        np.abs(shares - counted)
+        > chords + 6 * np.sqrt((np.maximum(shares, counted) + 1 / _SAMPLES) / _SAMPLES)
+    ).any():
+        raise RuntimeError("its walls leave out a part of the shapes")
+
+
+def _as_raw(walls: Walls, curved: Curved, named: Naming) -> RawMesh:
     dim, lattice, count = walls.geometry.dim, walls.geometry.lattice, len(curved.fractions)
     corners = unwrapped(curved.fractions[curved.cells])
     corners = np.hstack([corners, corners[:, pairs(dim + 1)].mean(axis=2)])
@@ -69,7 +108,9 @@ def _as_raw(walls: Walls, curved: Curved) -> RawMesh:
     raw = RawMesh(np.pad(corners.reshape(-1, dim)[first] @ lattice + bulges, ((0, 0), (0, 3 - dim))))
     is_curved = np.abs(bulges).max() > 1e-10 * walls.geometry.size
     nodes = nodes.reshape(numbers.shape)[:, : None if is_curved else dim + 1]
-    of_regions = split_by(curved.regions, raw.add(list(_ORDER)[dim - 2], nodes, _ORDER))
+    of_regions = split_by(
+        named(curved.regions, corners.mean(axis=1) @ lattice), raw.add(list(_ORDER)[dim - 2], nodes, _ORDER)
+    )
     inclusions = {number: each for number, each in of_regions.items() if number != MATRIX}
     sets = [
         ("matrix", 1, of_regions.get(MATRIX, nodes[:0, 0])),

@@ -13,12 +13,12 @@ from ...._support import Array, Indices, InputError, Mask
 from ...parts import components
 from ...raw import label_rows
 from .sizes import wanted_sizes
-from .torus import copies_of, edge_keys, flags, pairs, parities, positions, split, unwrapped
+from .torus import copies_of, edge_keys, flags, parities, positions, split, unwrapped
 from .walls import Walls
 
 MOST_FACETS = 400_000
 
-_PASSES = 7
+_PASSES, _MOST_HALVINGS = 7, 6
 # An edge is too short or too long at these multiples of its size. Below the third it is a sliver's.
 _SHORT, _LONG, _TINY = 0.72, 1.4, 0.04
 # A change may lower the worst score around it to this, and no further.
@@ -34,8 +34,8 @@ def remeshed(walls: Walls, fineness: float) -> Walls:
     for number in range(_PASSES):
         if number < 4:
             walls = replace(walls, sizes=wanted_sizes(walls, fineness))
-        if number:
-            while (long := walls.lengths > _LONG * _edge_sizes(walls)).any():
+        for _ in range(_MOST_HALVINGS if number else 0):
+            if (long := walls.lengths > _LONG * _edge_sizes(walls)).any():
                 walls = _smoothed(_split(walls, long), 0)
         walls = _coarsened(_welded(_coarsened(walls)))
         for _ in range(2):
@@ -56,7 +56,9 @@ def _split(walls: Walls, edges: Mask) -> Walls:
         raise InputError(
             f"The cell's walls would have over {MOST_FACETS:,} facets. Lower the fineness, or simplify the cell."
         )
-    fractions, facets, parents, _ = split(walls.fractions, walls.facets, walls.keys[edges], np.full(edges.sum(), 0.5))
+    fractions, facets, parents, _ = split(
+        walls.fractions, walls.facets, walls.keys[edges], np.full(edges.sum(), 0.5)
+    )
     sizes = np.append(cast(Array, walls.sizes), _edge_sizes(walls)[edges])
     # The middle of a chord leaves the face that the chord lies in.
     lifted = len(walls.fractions) + np.flatnonzero(_in_face(walls)[edges])
@@ -90,7 +92,9 @@ def _around(entities: Indices, chosen: Indices) -> tuple[Indices, Indices]:
     order = np.argsort(entities.ravel(), kind="stable")
     starts, stops = (np.searchsorted(entities.ravel()[order], chosen, side) for side in ("left", "right"))
     which = np.repeat(np.arange(len(chosen)), stops - starts)
-    return which, order[np.arange(len(which)) + (stops - np.cumsum(stops - starts))[which]] // entities.shape[1]
+    return which, order[np.arange(len(which)) + (stops - np.cumsum(stops - starts))[which]] // entities.shape[
+        1
+    ]
 
 
 def _least(which: Indices, values: Array, count: int) -> Array:
@@ -101,8 +105,11 @@ def _least(which: Indices, values: Array, count: int) -> Array:
 
 def _apart(which: Indices, claims: Indices, ranks: Array) -> Indices:
     """Of some changes, each with its claims, as many of the first in rank as have no claim in common."""
-    ranks, chosen = np.argsort(np.argsort(ranks, kind="stable")).astype(float), np.zeros(len(ranks), dtype=bool)
-    count = claims.max(initial=0) + 1
+    ranks, chosen = (
+        np.argsort(np.argsort(ranks, kind="stable")).astype(float),
+        np.zeros(len(ranks), dtype=bool),
+    )
+    count = int(claims.max(initial=0)) + 1
     while len(which):
         beaten = flags(len(ranks), which[_least(claims, ranks[which], count)[claims] < ranks[which]])
         chosen[which[~beaten[which]]] = True
@@ -118,8 +125,11 @@ def _coarsened(walls: Walls) -> Walls:
         lost, kept = _collapses(walls, stirred)
         if not len(lost):
             break
-        becomes, gone = np.arange(len(stirred)), flags(len(stirred), lost)
-        becomes[lost], stirred = kept, flags(len(stirred), walls.facets[flags(len(stirred), [lost, kept])[walls.facets].any(axis=1)])
+        becomes = np.arange(len(stirred))
+        becomes[lost], stirred = (
+            kept,
+            flags(len(stirred), walls.facets[flags(len(stirred), np.append(lost, kept))[walls.facets].any(axis=1)]),
+        )
         facets = becomes[walls.facets]
         whole = (facets != np.roll(facets, 1, axis=1)).all(axis=1)
         walls = replace(walls, facets=facets[whole], labels=walls.labels[whole])
@@ -150,11 +160,16 @@ def _collapses(walls: Walls, stirred: Mask) -> tuple[Indices, Indices]:
     # A corner may go only into another that is as good as the same.
     merges = np.flatnonzero(~slides[which])
     gaps = geometry.gaps(surfaces[merges], x[moves][merges])[0]
-    faults[merges] |= (np.abs(gaps) > _SAME * sizes[lost[which[merges]]]) | (shares[edges[which[merges]]] > 0.3)
+    faults[merges] |= (np.abs(gaps) > _SAME * sizes[lost[which[merges]]]) | (
+        shares[edges[which[merges]]] > 0.3
+    )
 
     # The two may have no neighbour in common but across the facets that vanish.
     others = facets[~moves].reshape(len(facets), dim - 1)
-    linked = positions(edge_keys(np.stack(np.broadcast_arrays(others, kept[which, None]), axis=-1)), walls.keys) >= 0
+    linked = (
+        positions(edge_keys(np.stack(np.broadcast_arrays(others, kept[which, None]), axis=-1)), walls.keys)
+        >= 0
+    )
     common = np.unique((which[:, None] << 32 | others)[linked]) >> 32
     sound = np.bincount(common, minlength=count) == (walls.facets_per_edge[edges] if dim == 3 else 0)
     sound &= ~flags(count, which[faults | (linked.all(axis=1) & ~vanishes)])
@@ -165,7 +180,9 @@ def _collapses(walls: Walls, stirred: Mask) -> tuple[Indices, Indices]:
     after = _least(which[tried], walls.scores(corners[tried], surfaces[tried]), count)
     before = _least(which, walls.quality[rows], count)
     # Flips mend what the collapse of a very short edge leaves.
-    sound &= after >= np.minimum(before, np.where(is_tiny, 0.01, np.where(shares[edges] < 0.3, 0.1, 1) * _FAIR[dim])) - 0.1 * shares[edges] * (is_tiny & (before < 0.01))
+    sound &= after >= np.minimum(
+        before, np.where(is_tiny, 0.01, np.where(shares[edges] < 0.3, 0.1, 1) * _FAIR[dim])
+    ) - 0.1 * shares[edges] * (is_tiny & (before < 0.01))
     valid = np.flatnonzero(sound)
     which, rows = _around(walls.facets, np.append(lost[valid], kept[valid]))
     ranks = (shares[edges] - 0.3 * after.clip(0, 1))[valid].round(6)
@@ -186,13 +203,18 @@ def _welded(walls: Walls) -> Walls:
         leaders = np.where(flags(count, leaders[faults])[leaders], np.arange(count), leaders)
         facets = leaders[walls.facets]
         # Two facets that come to lie back to back cancel.
-        twins, senses = label_rows(np.column_stack([np.sort(facets), walls.labels[:, 1:]]))[1], parities(facets)
+        twins, senses = (
+            label_rows(np.column_stack([np.sort(facets), walls.labels[:, 1:]]))[1],
+            parities(facets),
+        )
         whole = (np.bincount(twins, senses) != 0)[twins]
         found = replace(walls, facets=facets[whole], labels=walls.labels[whole])
         # Each piece of solid must keep a shell in which no edge has more than two facets.
         facets, corners, pieces = found.sides
         copies = copies_of(facets, corners)
-        rims = label_rows(np.column_stack([copies.ravel(), np.roll(copies, 1, axis=1).ravel(), pieces.repeat(dim)]))[1]
+        rims = label_rows(
+            np.column_stack([copies.ravel(), np.roll(copies, 1, axis=1).ravel(), pieces.repeat(dim)])
+        )[1]
         twins = label_rows(np.sort(found.facets))[1]
         folded = (found.quality < -0.1) | (np.bincount(twins)[twins] > 1)
         spoilt = np.append(found.facets[folded], facets.ravel()[np.bincount(rims)[rims] > 1])
@@ -225,7 +247,9 @@ def _flipped(walls: Walls) -> Walls:
     spans = np.ptp(unwrapped(walls.fractions[np.hstack([tips, start])]), axis=1).max(axis=1)
     is_new = (positions(keys, walls.keys) < 0) & (tips[:, 0] != tips[:, 1]) & (start[:, 0] != start[:, 1])
     valid = np.flatnonzero(is_new & (after > before + 0.01 * np.abs(before)) & (spans < 0.4))
-    claims = np.column_stack([rows[valid], len(walls.facets) + np.unique(keys[valid], return_inverse=True)[1]])
+    claims = np.column_stack(
+        [rows[valid], len(walls.facets) + np.unique(keys[valid], return_inverse=True)[1]]
+    )
     chosen = valid[_apart(np.arange(len(valid)).repeat(3), claims.ravel(), before[valid].round(6))]
     found = walls.facets.copy()
     found[rows[chosen]] = facets[chosen]
@@ -241,7 +265,9 @@ def _smoothed(walls: Walls, share: float) -> Walls:
     np.add.at(moves, ends, steps * weights[..., None])
     moves *= 0.7 * share / (np.bincount(ends.ravel(), weights.ravel(), count)[:, None] + 1e-300)
     corners = unwrapped(walls.fractions[walls.facets]) + moves[walls.facets]
-    moved, arrived = walls.onto(walls.fractions + moves, walls.facets, corners, 0.4 * cast(Array, walls.sizes))
+    moved, arrived = walls.onto(
+        walls.fractions + moves, walls.facets, corners, 0.4 * cast(Array, walls.sizes)
+    )
     goes = ((moved > 0) & (moved < 1) | (walls.fractions == 0)).all(axis=1) & (arrived | (share == 0))
     floors = np.minimum(walls.quality, _FAIR[dim] if share else 0.1)
     worst = _least(walls.facets.ravel(), floors.repeat(dim), count)

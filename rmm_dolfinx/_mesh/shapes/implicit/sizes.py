@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...._support import Array
+from ...._support import Array, Indices, Mask
 from ..gmsh_worker import VOID
 from .walls import Walls
 
@@ -31,7 +31,7 @@ class Rules:
 
 
 RULES = {
-    2: Rules(bulk=0.07, arc=0.2, layer=0.6, thinnings=8, crease=0.1, growth=0.3),
+    2: Rules(bulk=0.07, arc=0.2, layer=0.9, thinnings=8, crease=0.1, growth=0.3),
     3: Rules(bulk=0.14, arc=0.75, layer=2.5, thinnings=3, crease=0.7, growth=0.4),
 }
 # Beyond these, a facet no longer follows its surface, or spans half of the cell.
@@ -76,7 +76,7 @@ def wanted_sizes(walls: Walls, fineness: float) -> Array:
             return sizes
 
 
-def _ends_within(walls: Walls, x: Array, normals: Array, depths: Array, regions: Array) -> Array:
+def _ends_within(walls: Walls, x: Array, normals: Array, depths: Array, regions: Indices) -> Mask:
     """Whether the region has ended at some depth, in all directions of a cone about the normal."""
     geometry, found = walls.geometry, np.arange(len(x))
     across = np.linalg.svd(normals[:, None])[2][:, 1:].swapaxes(0, 1)

@@ -35,7 +35,9 @@ class Walls:
         """Without the vertices that no facet has."""
         used, facets = np.unique(self.facets, return_inverse=True)
         sizes = None if self.sizes is None else self.sizes[used]
-        return replace(self, fractions=self.fractions[used], facets=facets.reshape(self.facets.shape), sizes=sizes)
+        return replace(
+            self, fractions=self.fractions[used], facets=facets.reshape(self.facets.shape), sizes=sizes
+        )
 
     def points(self, vertices: Indices) -> Array:
         """Those of some simplices, (n, vertices, dim)."""
@@ -124,7 +126,9 @@ class Walls:
         if self.geometry.dim == 3:
             return self._at_edges(real)
         facets = self.facets[real]
-        return self._meetings(facets.ravel(), self.points(facets).reshape(-1, 2), np.flatnonzero(real).repeat(2))
+        return self._meetings(
+            facets.ravel(), self.points(facets).reshape(-1, 2), np.flatnonzero(real).repeat(2)
+        )
 
     @cached_property
     def sides(self) -> tuple[Indices, Array, Indices]:
@@ -147,7 +151,9 @@ class Walls:
         if geometry.dim == 3:
             found *= 12**0.5 * sizes / (((x - x[:, [1, 2, 0]]) ** 2).sum(axis=(1, 2)) + 1e-300)
         # A wall must not lie in a face.
-        is_flush = ((corners == 0).all(axis=1) | (corners == 1).all(axis=1)).any(axis=1) & (surfaces >= geometry.dim)
+        is_flush = ((corners == 0).all(axis=1) | (corners == 1).all(axis=1)).any(axis=1) & (
+            surfaces >= geometry.dim
+        )
         return np.where(is_flush, np.minimum(found, 0), found)
 
     @cached_property
@@ -165,5 +171,7 @@ class Walls:
             reach: How far each node may go.
         """
         geometry, numbers = self.geometry, self.labels[:, 0].repeat(nodes.shape[1])
-        moves, arrived = geometry.onto(nodes.ravel(), numbers, corners.reshape(-1, geometry.dim) @ geometry.lattice, reach)
+        moves, arrived = geometry.onto(
+            nodes.ravel(), numbers, corners.reshape(-1, geometry.dim) @ geometry.lattice, reach
+        )
         return np.where(fractions == 0, 0, fractions + moves @ geometry.inverse), arrived

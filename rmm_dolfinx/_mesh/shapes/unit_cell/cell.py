@@ -33,6 +33,10 @@ _SECONDS = 900
 _TILTS = (0.0, 0.83, 2.1)
 # The seconds for which its geometry kernel may cut out the shapes: any, and cylinders that cross.
 _PATIENCE, _WITH_CROSSINGS = 120, 10
+_JOINED = (
+    "Where the cell's cylinders overlap, its mesh has no walls between them, and each element belongs to the one "
+    "that has its middle. If their solids differ, the estimate of the error leaves that out."
+)
 
 
 def cell(
@@ -66,6 +70,24 @@ def cell(
     Raises:
         InputError: A shape does not suit the cell, no solid is left, or the mesh would be too large.
     """
+    if void is not None and not (isinstance(void, str) and void == "matrix"):
+        raise InputError(f'void can only be "matrix", not {void!r}. Other voids are holes.')
+    if void and not inclusions:
+        raise InputError('void = "matrix" leaves no solid, since the cell has no inclusions.')
+    return of_shapes(size, lattice, holes, inclusions, VOID if void else MATRIX, fineness=fineness, comm=comm)
+
+
+def of_shapes(
+    size: object = None,
+    lattice: object = None,
+    holes: Sequence[Shape] = (),
+    inclusions: Sequence[Shape] = (),
+    rest: int | None = None,
+    *,
+    fineness: float,
+    comm: MPI.Comm,
+) -> Domain:
+    """The work of `cell`. Without a region for the `rest`, the cell has one solid, which is its matrix."""
     edges, periodic = arguments.cell_edges(size, lattice)
     dim, lengths = len(edges), np.linalg.norm(edges, axis=1)
     if (fineness := arguments.length(fineness, "fineness")) < COARSEST:
@@ -75,11 +97,7 @@ def cell(
             f"The cell's edges may differ by a factor of {_MOST_SLENDER:g}, but are {lengths.tolist()}."
         )
     given = outlines(inclusions, "inclusion", dim), outlines(holes, "hole", dim)
-    if void is not None and not (isinstance(void, str) and void == "matrix"):
-        raise InputError(f'void can only be "matrix", not {void!r}. Other voids are holes.')
-    if void and not given[0]:
-        raise InputError('void = "matrix" leaves no solid, since the cell has no inclusions.')
-    return _meshed(Layout(edges, periodic, *given, VOID if void else MATRIX), comm, fineness)
+    return _meshed(Layout(edges, periodic, *given, rest), comm, fineness)
 
 
 def _meshed(layout: Layout, comm: MPI.Comm, fineness: float) -> Domain:
@@ -89,7 +107,7 @@ def _meshed(layout: Layout, comm: MPI.Comm, fineness: float) -> Domain:
         raw = None if layout.needs_level_sets else _by_kernel(layout, fineness)
         known["is_implicit"] = raw is None
         if raw is None:
-            raw = level_set_mesh(layout.geometry, fineness, MAX_CELLS)
+            raw = level_set_mesh(layout.geometry, fineness, MAX_CELLS, layout.regions)
             raw.notices += layout.about_seams()
         sharp = tuple(each for each in raw.notices if each.code == "sharp-edges")
         known.update(for_parts=sharp, is_smooth=raw.is_smooth, sharp_edges=raw.sharp_edges)
@@ -104,7 +122,9 @@ def _meshed(layout: Layout, comm: MPI.Comm, fineness: float) -> Domain:
     ]
     body = replace(body, lattice=layout.lattice, periodic=layout.periodic, corner=np.zeros(dim), **known)
     tops = [each for each in tops if body.count(each)]
-    body = replace(body, groups=(*body.groups, *tops), surfaces=translated(surfaces, np.zeros((1, dim))))
+    rough = {f"inclusion{n}" for n in layout.joined if body.is_implicit and len(layout.joined) > 1}
+    groups = [replace(each, caution=_JOINED) if each.name in rough else each for each in body.groups]
+    body = replace(body, groups=(*groups, *tops), surfaces=translated(surfaces, np.zeros((1, dim))))
     # The mesh's own communicator lasts as long as the mesh, which the user's need not.
     vars(body).update(remesh=partial(_meshed, layout, body.mesh.comm), outlines=layout.outlines)
     return domain_of(body)
@@ -120,7 +140,12 @@ def _by_kernel(layout: Layout, fineness: float) -> RawMesh | None:
     options: dict[str, Any] = {
         "lattice": _rounded(layout.lattice / unit),
         "pieces": [
-            {"region": region, "kind": shape.kind, "points": _rounded(p), "radius": _rounded(shape.radius / unit)}
+            {
+                "region": region,
+                "kind": shape.kind,
+                "points": _rounded(p),
+                "radius": _rounded(shape.radius / unit),
+            }
             for region, shape, placed in layout.copies
             for p in placed
         ],

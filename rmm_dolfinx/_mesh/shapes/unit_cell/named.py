@@ -11,12 +11,12 @@ from mpi4py import MPI
 import numpy as np
 
 from ...._formula import Formula
-from ...._support import Array, InputError, log, suggestion
+from ...._support import Array, InputError, Mask, log, suggestion
 from ...._support.parallel import on_root
 from ... import arguments
 from ...domain import Domain
-from ...surfaces import Surface
-from .cell import cell
+from ..implicit.trees import of_copy
+from .cell import of_shapes
 from .outlines import Shape
 
 _THINNEST, _DENSEST = 0.01, 0.9
@@ -27,7 +27,7 @@ class _Design(NamedTuple):
     """A family of cells of size 1, in which one parameter makes the solid grow.
 
     Attributes:
-        keywords: Those of `cell`, from the parameter and the size.
+        keywords: Those of `of_shapes`, from the parameter and the size.
         density: The relative density, from the parameter.
         thickness: Likewise.
         limits: The range of the parameter in which the solid holds together, and keeps its shape.
@@ -40,14 +40,10 @@ class _Design(NamedTuple):
 
 
 def _anywhere(dim: int) -> Array:
-    """Points that fill the unit square or cube evenly, and in no rows along which a shape could lie."""
+    """Points that fill the unit square or cube evenly."""
     from scipy.stats import qmc
 
-    return qmc.Sobol(dim, seed=0).random_base2(20)
-
-
-def _share_below(values: Array) -> Callable[[float], float]:
-    return partial(np.interp, xp=np.sort(values), fp=(np.arange(len(values)) + 0.5) / len(values))
+    return qmc.Sobol(dim, seed=0).random_base2(15)
 
 
 class _Minimal(NamedTuple):
@@ -69,7 +65,9 @@ class _Minimal(NamedTuple):
 _MINIMAL = {
     "gyroid": _Minimal("sinX*cosY + sinY*cosZ + sinZ*cosX", 3.092, (0.875, 0.0, 0.75), -(2**0.5)),
     "schwarz-p": _Minimal("cosX + cosY + cosZ", 2.353, (0.5, 0.5, 0.0), -1.0),
-    "diamond": _Minimal("sinX*sinY*sinZ + sinX*cosY*cosZ + cosX*sinY*cosZ + cosX*cosY*sinZ", 3.838, (0.75, 0.0, 0.0), -1.0),
+    "diamond": _Minimal(
+        "sinX*sinY*sinZ + sinX*cosY*cosZ + cosX*sinY*cosZ + cosX*cosY*sinZ", 3.838, (0.75, 0.0, 0.0), -1.0
+    ),
 }
 
 
@@ -77,57 +75,88 @@ def _of_surface(surface: _Minimal, is_sheet: bool, _: bool) -> _Design:
     text = surface.text
     for axis in "xyz":
         text = text.replace(axis.upper(), f"(2*pi*{axis})")
-    function, x = Formula(text), _anywhere(3)
-    values, text = function(x.T), f"abs({text})" if is_sheet else text
+    function, text = Formula(text), f"abs({text})" if is_sheet else text
+    # Along z each of them is a constant and one wave, so the share of that line below a level is known.
+    x, y = (np.indices((400, 400)).reshape(2, -1) + [[0.5], [0.25]]) / 400
+    crest, between, trough = (function([x, y, 0 * x + z]) for z in (0, 0.25, 0.5))
+    means = (crest + trough) / 2
+    amplitudes = np.hypot(crest - means, between - means)
+
+    def density(level: float) -> float:
+        return float(np.arccos(((means - level) / amplitudes).clip(-1, 1)).mean() / np.pi)
 
     def keywords(level: float, size: float) -> dict[str, Any]:
         return {"size": [size] * 3, "inclusions": [Shape.formula(f"{text} < {level:.9f}", scale=size)]}
 
     if is_sheet:
-        density = _share_below(np.abs(values))
-        return _Design(keywords, density, lambda level: density(level) / surface.area, (0, -0.98 * surface.pinch))
+
+        def of_sheet(level: float) -> float:
+            return density(level) - density(-level)
+
+        return _Design(
+            keywords, of_sheet, lambda level: of_sheet(level) / surface.area, (0, -0.98 * surface.pinch)
+        )
     # The thickness is that of the greatest ball in the neck.
-    directions = (x[:20_000] - 0.5) / np.linalg.norm(x[:20_000] - 0.5, axis=1, keepdims=True)
+    directions = _anywhere(3) - 0.5
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     radii = np.linspace(0, 0.45, 91)
     levels = np.maximum.accumulate([function((surface.neck + r * directions).T).max() for r in radii])
     rises = np.sqrt(np.maximum(levels - surface.pinch, 0))
     return _Design(
         keywords,
-        _share_below(values),
+        density,
         lambda level: 2 * float(np.interp((level - surface.pinch) ** 0.5, rises, radii)),
         (0.98 * surface.pinch, -0.98 * surface.pinch),
     )
 
 
 # The joints in a cubic cell, and the length of the struts between them.
-_TRUSSES = {
+_TRUSSES: dict[str, tuple[list[tuple[float, ...]], float]] = {
     "octet": ([(0, 0, 0), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)], 0.5**0.5),
     "bcc": ([(0, 0, 0), (0.5, 0.5, 0.5)], 0.75**0.5),
     "kelvin": ([each for last in (0.25, 0.75) for each in permutations((0, 0.5, last))], 0.125**0.5),
 }
 
 
-def _distances(segments: Array, x: Array) -> Array:
-    found = np.full(len(x), np.inf)
-    for start, end in segments:
-        length = math.dist(start, end)
-        line = Surface(tuple((start + end) / 2), 0.0, tuple((end - start) / length), length / 2)
-        np.minimum(found, line.level(x), out=found)
-    return found
+def _strut_volume(struts: Array, radius: float, covered: Callable[[Array], Mask] | None = None) -> float:
+    """That of the first of some struts, which shares its joints equally with the others."""
+    (start, end), dim = struts[0], struts.shape[2]
+    length = math.dist(start, end)
+    frame = np.linalg.svd((end - start)[None])[2]
+    sides = np.array([length + 2 * radius, *[2 * radius] * (dim - 1)])
+    x = (start + end) / 2 + (_anywhere(dim) - 0.5) * sides @ frame
+    near = struts[np.linalg.norm(struts.mean(axis=1) - (start + end) / 2, axis=1) < 1.01 * sides[0]]
+    inside = np.array([of_copy("struts", each, radius).level(x) < 0 for each in near])  # type: ignore[union-attr]
+    shares = 1 / inside[:, inside[0]].sum(axis=0) * (~covered(x[inside[0]]) if covered else 1)
+    whole = (
+        2 * radius * length + np.pi * radius**2 if dim == 2 else np.pi * radius**2 * (length + 4 * radius / 3)
+    )
+    return float(whole * shares.mean())
+
+
+def _with_neighbours(struts: Array, lattice: Array) -> Array:
+    """Each once, and the first still first."""
+    steps = np.array(list(product((0, 1, -1), repeat=len(lattice)))) @ lattice
+    found = (steps[:, None, None] + struts).reshape(-1, *struts.shape[1:])
+    return found[np.sort(np.unique(found.mean(axis=1).round(9) + 0.0, axis=0, return_index=True)[1])]
 
 
 def _of_truss(joints: list[tuple[float, ...]], length: float, _: bool) -> _Design:
     points = np.unique((np.array(joints)[:, None] + list(product((0, 1), repeat=3))).reshape(-1, 3), axis=0)
     points = points[(points <= 1).all(axis=1)]
     segments = np.array([each for each in combinations(points, 2) if abs(math.dist(*each) - length) < 1e-9])
-    # The mirrors of the cube map every point into this wedge, and no strut beyond the eighth around it is nearer.
-    near = segments[(segments.mean(axis=1) <= 0.5).all(axis=1)]
-    distances = _distances(near, np.sort(_anywhere(3), axis=1) / 2)
+    # All struts are alike.
+    around, count = _with_neighbours(segments, np.eye(3)), len(np.unique(segments.mean(axis=1) % 1, axis=0))
 
     def keywords(radius: float, size: float) -> dict[str, Any]:
         return {"size": [size] * 3, "inclusions": [Shape.struts(size * segments, size * radius)]}
 
-    return _Design(keywords, _share_below(distances), lambda radius: 2 * radius, (0, 0.5))
+    return _Design(
+        keywords,
+        lambda radius: count * _strut_volume(around, radius),
+        lambda radius: 2 * radius,
+        (1e-3, 0.45),
+    )
 
 
 def _plane_lattice(height: float, rectangular: bool) -> tuple[Array, Array]:
@@ -155,7 +184,7 @@ def _of_hexagons(upright: float, degrees: float, rectangular: bool) -> _Design:
 
     def keywords(thickness: float, size: float) -> dict[str, Any]:
         holes = [Shape.polygon(size * (hole(thickness) + each + [0.5, 0])) for each in centres]
-        return {"lattice": size * lattice, "holes": holes, "void": None}
+        return {"lattice": size * lattice, "holes": holes}
 
     return _Design(keywords, density, float, (0, 0.95 * min(1, 2 * (half + rise) * math.cos(angle))))
 
@@ -168,18 +197,27 @@ def _of_rings(radius: float, rectangular: bool) -> _Design:
     start = radius * np.exp(1j * math.acos(2 * radius))
     ends = np.outer(turns, [start, 1 - start])
     tangents = np.stack([ends.real, ends.imag], axis=-1)
-    # Each point counts in the hexagon around the nearest ring.
-    rhombus = _plane_lattice(_ROOT3 / 2, False)[0]
-    offsets = (_anywhere(2)[:, None] - list(product((0, 1), repeat=2))) @ rhombus
-    x = offsets[np.arange(len(offsets)), (offsets**2).sum(axis=2).argmin(axis=1)]
-    distances = np.minimum(_distances(tangents, x), np.abs(np.hypot(*x.T) - radius))
+    around = _with_neighbours(tangents, _plane_lattice(_ROOT3 / 2, False)[0])
+
+    def density(thickness: float) -> float:
+        def in_rings(x: Array) -> Mask:
+            return np.minimum(np.hypot(*x.T), np.hypot(*(x - [1, 0]).T)) < radius + thickness / 2
+
+        return (
+            (2 * np.pi * radius * thickness + 3 * _strut_volume(around, thickness / 2, in_rings)) * 2 / _ROOT3
+        )
 
     def keywords(thickness: float, size: float) -> dict[str, Any]:
-        struts = Shape.struts(size * np.concatenate([tangents[:3] + each for each in centres]), size * thickness / 2)
-        inner, outer = ([Shape.disc(size * each, size * (radius + sign * thickness / 2)) for each in centres] for sign in (-1, 1))
+        struts = Shape.struts(
+            size * np.concatenate([tangents[:3] + each for each in centres]), size * thickness / 2
+        )
+        inner, outer = (
+            [Shape.disc(size * each, size * (radius + sign * thickness / 2)) for each in centres]
+            for sign in (-1, 1)
+        )
         return {"lattice": size * lattice, "holes": inner, "inclusions": [struts, *outer]}
 
-    return _Design(keywords, _share_below(2 * distances), float, (0, 0.2))
+    return _Design(keywords, density, float, (1e-3, 0.2))
 
 
 _HONEYCOMBS: dict[str, Callable[[bool], _Design]] = {
@@ -233,7 +271,7 @@ def named_cell(
         raise InputError(f"rectangular is for honeycombs. The {key} cell is a cube.")
     size = arguments.length(size, "size")
     keywords = on_root(comm, partial(_sized, key, size, thickness, relative_density, bool(rectangular)))
-    return cell(**{"void": "matrix", **keywords}, fineness=fineness, comm=comm)
+    return of_shapes(**keywords, fineness=fineness, comm=comm)
 
 
 def plain_name(name: object) -> str:
@@ -241,7 +279,9 @@ def plain_name(name: object) -> str:
     return "-".join(str(name).lower().replace("_", " ").split()).replace("reentrant", "re-entrant")
 
 
-def _sized(name: str, size: float, thickness: float | None, density: float | None, rectangular: bool) -> dict[str, Any]:
+def _sized(
+    name: str, size: float, thickness: float | None, density: float | None, rectangular: bool
+) -> dict[str, Any]:
     from scipy.optimize import brentq
 
     design = _DESIGNS[name](rectangular)
@@ -259,7 +299,11 @@ def _sized(name: str, size: float, thickness: float | None, density: float | Non
     wanted = arguments.length(density if thickness is None else thickness, word)
     least, most = (measure(solved(design.density, each)) for each in (_THINNEST, _DENSEST))
     if not 0.999 * least <= wanted <= 1.001 * most:
-        raise InputError(f"the {word} of this {name} cell can be from {least:.3g} to {most:.3g}, but is {wanted:g}.")
+        raise InputError(
+            f"the {word} of this {name} cell can be from {least:.3g} to {most:.3g}, but is {wanted:g}."
+        )
     parameter = round(solved(measure, wanted), 9)
-    log.info(f"the {name} cell has the thickness {length(parameter):.4g} and the relative density {design.density(parameter):.4g}")
+    log.info(
+        f"the {name} cell has the thickness {length(parameter):.4g} and the relative density {design.density(parameter):.4g}"
+    )
     return design.keywords(parameter, size)

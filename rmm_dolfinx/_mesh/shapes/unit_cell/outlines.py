@@ -39,7 +39,9 @@ class Shape:
     _outline: Outline
 
     def __init__(self, *_: object, **__: object) -> None:
-        raise InputError("Make a Shape with Shape.box, .disc, .polygon, .sphere, .cylinder, .struts or .formula.")
+        raise InputError(
+            "Make a Shape with Shape.box, .disc, .polygon, .sphere, .cylinder, .struts or .formula."
+        )
 
     @classmethod
     def box(cls, corner: Sequence[float], opposite: Sequence[float]) -> "Shape":
@@ -98,10 +100,14 @@ class Shape:
         points: list[tuple[float, ...]] = []
         for number, pair in enumerate(listed, 1):
             if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
-                raise InputError(f"Strut {number} needs its two ends, as in [(0, 0, 0), (1, 1, 0)], not {pair!r}.")
+                raise InputError(
+                    f"Strut {number} needs its two ends, as in [(0, 0, 0), (1, 1, 0)], not {pair!r}."
+                )
             for end in pair:
-                points.append(arguments.point(end, f"an end of strut {number}", (len(points[0]),) if points else (2, 3)))
-            if math.dist(*points[-2:]) < arguments.SHORTEST:
+                points.append(
+                    arguments.point(end, f"an end of strut {number}", (len(points[0]),) if points else (2, 3))
+                )
+            if math.dist(points[-2], points[-1]) < arguments.SHORTEST:
                 raise InputError(f"The ends of strut {number} must differ, but both are {place(points[-1])}.")
         return cls._of("struts", points, arguments.length(radius, "radius"))
 

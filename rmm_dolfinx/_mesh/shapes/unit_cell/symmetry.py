@@ -82,7 +82,9 @@ class Pattern:
 def _one_by_one(outline: Outline) -> list[Outline]:
     if outline.kind != "struts":
         return [outline]
-    return [outline._replace(points=each) for each in zip(outline.points[::2], outline.points[1::2], strict=True)]
+    return [
+        outline._replace(points=each) for each in zip(outline.points[::2], outline.points[1::2], strict=True)
+    ]
 
 
 def _congruent(first: _Figure, second: _Figure) -> bool:
