@@ -1,4 +1,4 @@
-"""Times rmm_dolfinx against NGSolve, and against itself in other settings. Prints Markdown."""
+"""Times rmm_dolfinx against NGSolve and muGrid, and against itself in other settings. Prints Markdown."""
 
 import argparse
 import compileall
@@ -13,6 +13,7 @@ import numpy as np
 from graded import write_mesh
 from problems import CUBIC_PATH, CUBIC_STEPS, MODES, PATH, STEPS
 from timing import HERE, gigabytes, header, in_turn, python, ratio, row, script, seconds
+from voxel_problems import voxels
 
 
 class Case(NamedTuple):
@@ -197,6 +198,27 @@ def growth(cases):
         row(case, f"{dofs:,}", seconds([run]), f"{gigabytes([run]):.2f} GB", steps)
 
 
+def against_mugrid(folder, repeats):
+    """muGrid runs in single precision and to a residual of 1e-3, which is its quickest."""
+    header("Voxels", "Ranks", "Ours", "muGrid", "Ratio of times", "Ratio of memory", "C differs by")
+    for name, n, ranks in (("gyroid", 128, 1), ("gyroid", 128, 2), ("spheres", 128, 2), ("gyroid", 256, 2)):
+        np.save(file := folder / "voxels.npy", voxels(name, n))
+        options = {"name": name, "file": str(file), "dtype": "float32", "rtol": 1e-3}
+        programs = (partial(script, f"{who}_voxels", options, ranks=ranks) for who in ("ours", "peer"))
+        runs, others = in_turn(repeats if n < 256 else 1, *programs)
+        C, other = (np.array(each[0].result["C"]) for each in (runs, others))
+        shown = [f"{seconds(each)}, {gigabytes(each):.2f} GB" for each in (runs, others)]
+        memory, difference = gigabytes(runs) / gigabytes(others), np.abs(C - other).max() / C.max()
+        row(
+            f"{name.capitalize()}, {n}³",
+            ranks,
+            *shown,
+            ratio(runs, others),
+            f"{memory:#.2g}",
+            f"{difference:.0e}",
+        )
+
+
 def main(folder):
     parts = {
         "single": lambda: against_peer(SINGLE, arguments.repeats),
@@ -208,6 +230,7 @@ def main(folder):
         "response": lambda: waves(RESPONSES, arguments.repeats),
         "modes": lambda: waves(CANTILEVERS, arguments.repeats),
         "lattices": lambda: lattices(arguments.repeats),
+        "voxels": lambda: against_mugrid(folder, arguments.repeats),
         "output": lambda: output(folder, arguments.repeats),
         "ranks": lambda: against_one_rank([QUADRILATERALS, TETRAHEDRA], arguments.repeats),
         "growth": lambda: growth(GROWTH),

@@ -256,7 +256,9 @@ class UnitCell:
         budget *= body.is_implicit or not is_coarse
         if body.dim == 3 and has_rubber(self._periodic.regions):
             budget = min(budget, _MOST_WITH_RUBBER)
-        goal = Goal.promise(estimate, max_dofs, budget, OF_LEVEL_SETS if body.dim == 3 and body.is_implicit else PROMISED)
+        goal = Goal.promise(
+            estimate, max_dofs, budget, OF_LEVEL_SETS if body.dim == 3 and body.is_implicit else PROMISED
+        )
         goal = replace(goal, keeps_mesh=is_coarse and max_dofs is None)
         if tolerance is not None:
             goal = Goal.of(estimate, tolerance, max_dofs) or goal

@@ -5,39 +5,18 @@ from math import pi
 
 from mpi4py import MPI
 
-import basix
 import dolfinx
 import numpy as np
 import pytest
 import ufl
-from mesh_files import cell_points, counts, facet_points
+from mesh_files import assert_periodic, cell_points, counts, facet_points, volume
 from scipy.sparse.linalg import spsolve
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx import Shape
-from rmm_dolfinx._mesh import geometry
 from rmm_dolfinx._mesh.domain import body_of
-from rmm_dolfinx._mesh.parts import connected_parts
-from rmm_dolfinx._mesh.periodic.lattice import SIDES
 
 pytestmark = pytest.mark.filterwarnings("error::rmm_dolfinx.RmmWarning")
-
-
-def volume(domain, on):
-    cells = domain.cells(on)
-    X, weights = basix.make_quadrature(domain.mesh.basix_cell(), 3)
-    local = np.abs(np.linalg.det(geometry.map_cells(domain.mesh, cells, X)[1])) @ weights
-    return domain.mesh.comm.allreduce(local.sum())
-
-
-def assert_periodic(domain):
-    """Copies merge into one body, whose boundary is its sides and its holes."""
-    specimen = domain.repeat([2] * domain.dim)
-    assert body_of(specimen).seams == ()
-    assert connected_parts(specimen.mesh)[0] == 1
-    named = [group.name for group in specimen.groups if group.name in (*SIDES, "holes")]
-    assert np.array_equal(specimen.facets(named), specimen.facets())
-    return specimen
 
 
 def test_shapes_wrap_and_overlap_on_a_skew_lattice():

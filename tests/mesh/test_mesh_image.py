@@ -146,7 +146,7 @@ def test_doubtful_pictures(shared_path, content, options, message):
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (raw_png(10**5, 10**5, 8, 0), {}, "100000 × 100000 pixels; the limit is 8,000,000"),
+        (raw_png(10**5, 10**5, 8, 0), {}, "100000 × 100000 pixels; the limit is 67,108,864"),
         (png(MARK), {"fineness": 10**4}, "the limit is"),
         (png(MARK), {"fineness": 1.5}, "whole"),
         (png(MARK), {"size": (1, 1, 1)}, "3D cell"),

@@ -122,9 +122,9 @@ def test_a_lattice_may_leave_a_layer_of_void():
     ("repeats", "lattice", "message"),
     [
         ((2, 2), [[0.5, 0], [0, 1]], "is 2 times as long"),
-        ((2, 2), [[1, 0], [0, 1.001]], "does not fit"),
+        ((2, 2), [[1, 0], [0, 1.01]], "does not fit"),
         ((2, 2), [[1000, 0], [0, 1000]], "does not fit"),
-        ((2, 2), [[1, 0], [0.5, 1]], "does not fit"),
+        ((2, 2), [[1, 0], [0.5, 0.9]], "does not fit"),
         ((2, 2), [[1, 1], [2, 2]], "degenerate"),
         ((2, 2), np.eye(3), "2 vectors"),
         ((2, 0), None, "at least 1"),

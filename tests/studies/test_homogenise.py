@@ -114,20 +114,23 @@ def test_a_mechanism_has_a_singular_stiffness_and_a_warning(size, lattice):
         (["0000", "0110", "0110", "0000"], "falls apart: it does not reach from cell to cell"),
         (["1001", "0000", "0000", "1001"], "falls apart: it does not reach from cell to cell"),
         (["1100", "1100", "0011", "0011"], "touch in only a point"),
-        (["1111", "1000", "1010", "1000"], r"loose island, from \(0.5, 0.5\) to \(0.75, 0.75\)"),
         (["1111", "0000", "1111", "0000"], "falls apart into 2 pieces"),
     ],
 )
-def test_a_solid_that_does_not_hold_together_is_refused(shared_path, rows, message):
+@pytest.mark.parametrize("element", [None, "Q1"])
+def test_a_solid_that_does_not_hold_together_is_refused(shared_path, rows, message, element):
     path = save_array(shared_path / "cell.npy", np.array([list(map(int, row)) for row in rows]))
     with pytest.raises(rmm.InputError, match=message):
-        rmm.UnitCell(rmm.read_image(path, (1, 1), void=0), STIFF)
+        rmm.UnitCell(rmm.read_image(path, (1, 1), void=0), STIFF, element=element)
 
 
 def test_other_bad_cells_are_refused():
     domain = grid("T2NT2", (1, 1), (2, 2))
     with pytest.raises(rmm.InputError, match="does not fit the mesh"):
-        rmm.UnitCell(domain, STIFF, lattice=[[1, 0], [0.5, 1]])
+        rmm.UnitCell(domain, STIFF, lattice=[[1, 0], [0.5, 0.9]])
+    frame = [rmm.Shape.box((0, 0), (1, 0.2)), rmm.Shape.box((0.5, 0.5), (0.75, 0.75))]
+    with pytest.raises(rmm.InputError, match=r"loose island, from \(0.5, 0.5\) to \(0.75, 0.75\)"):
+        rmm.UnitCell(rmm.cell((1, 1), inclusions=frame, void="matrix", fineness=0.3), STIFF)
     with pytest.raises(rmm.InputError, match="solids alone"):
         rmm.UnitCell(domain, isotropic())
 

@@ -5,9 +5,13 @@ from itertools import permutations
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
 
 from rmm_dolfinx._mesh import entities, geometry
+from rmm_dolfinx._mesh.domain import body_of
+from rmm_dolfinx._mesh.parts import connected_parts
+from rmm_dolfinx._mesh.periodic.lattice import SIDES
 from rmm_dolfinx._support.parallel import on_root
 
 GMSH_TYPES = {(1, 2): 1, (2, 3): 2, (2, 4): 3, (2, 6): 9, (2, 8): 16, (3, 4): 4, (3, 8): 5, (3, 6): 6}
@@ -152,3 +156,20 @@ def cell_points(domain, on=None):
     mesh, cells = domain.mesh, domain.cells(on)
     owned = cells[cells < mesh.topology.index_map(domain.dim).size_local]
     return np.concatenate(mesh.comm.allgather(geometry.cell_vertices(mesh)[owned]))
+
+
+def volume(domain, on):
+    cells = domain.cells(on)
+    X, weights = basix.make_quadrature(domain.mesh.basix_cell(), 3)
+    local = np.abs(np.linalg.det(geometry.map_cells(domain.mesh, cells, X)[1])) @ weights
+    return domain.mesh.comm.allreduce(local.sum())
+
+
+def assert_periodic(domain):
+    """Copies merge into one body, whose boundary is its sides and its holes."""
+    specimen = domain.repeat([2] * domain.dim)
+    assert body_of(specimen).seams == ()
+    assert connected_parts(specimen.mesh)[0] == 1
+    named = [group.name for group in specimen.groups if group.name in (*SIDES, "holes")]
+    assert np.array_equal(specimen.facets(named), specimen.facets())
+    return specimen

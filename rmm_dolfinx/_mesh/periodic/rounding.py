@@ -51,28 +51,23 @@ def without_rounding(body: Body, lattice: ArrayLike | None) -> tuple[Body, Array
 def _snapped(x: Array, facets: Indices, edges: Array, count: int, steps: Indices) -> tuple[Array, Array]:
     """The nodes and the lattice. Where the faces match, their nodes tell the lattice."""
     near, x, edges = ROUNDED * np.linalg.norm(edges[:count], axis=1).max(), x.copy(), edges.copy()
-    found = [twins(x, facets, facets, each @ edges, near)[2] for each in steps]
-    first, second = np.hstack([np.zeros((2, 0), dtype=np.int64), *found])
-    taken = np.repeat(steps, [each.shape[1] for each in found], axis=0)
-    fractions = (x - x[0]) @ np.linalg.inv(edges)
-    low, high, slack = (
-        fractions.min(axis=0),
-        fractions.max(axis=0),
-        near * np.linalg.norm(np.linalg.inv(edges), axis=0),
-    )
+    fractions, slack = (x - x[0]) @ np.linalg.inv(edges), near * np.linalg.norm(np.linalg.inv(edges), axis=0)
+    low, high = fractions.min(axis=0), fractions.max(axis=0)
     on_faces = [
         (axis, level, facets[(np.abs(fractions[facets, axis] - end) < slack[axis]).all(axis=1)])
         for axis in range(count if (np.abs(high - low - 1) < slack)[:count].all() else 0)
         for level, end in ((-0.5, low[axis]), (0.5, high[axis]))
     ]
-    # Between faces that do not match, a few nodes may lie that near by chance.
-    if len(first) and all(np.isin(each, [first, second]).mean() > 0.5 for *_, each in on_faces if len(each)):
-        misses = x[second] - x[first] - taken @ edges
-        change = np.linalg.lstsq(taken[:, :count], misses, rcond=None)[0]
-        scatter = np.abs(misses - taken[:, :count] @ change).max()
-        edges[:count] += change * (np.abs(change) > scatter + 1e-9 * near)
-    else:
-        first, second, taken = first[:0], second[:0], taken[:0]
+    found = [twins(x, facets, facets, each @ edges, near)[2] for each in steps]
+    for number, step in enumerate(steps):
+        # Between faces that do not match, a few nodes may lie that near by chance.
+        if any(step[axis] and 2 * np.isin(own, found[number]).sum() < own.size for axis, _, own in on_faces):
+            found[number] = found[number][:, :0]
+    first, second = np.hstack([np.zeros((2, 0), dtype=np.int64), *found])
+    taken = np.repeat(steps, [each.shape[1] for each in found], axis=0)[:, :count]
+    misses = x[second] - x[first] - taken @ edges[:count]
+    change = np.linalg.lstsq(taken, misses, rcond=None)[0]
+    edges[:count] += change * (np.abs(change) > np.abs(misses - taken @ change).max(initial=0) + 1e-9 * near)
 
     fractions = (x - x[0]) @ np.linalg.inv(edges)
     middle = (fractions.min(axis=0) + fractions.max(axis=0)) / 2

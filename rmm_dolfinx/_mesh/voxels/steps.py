@@ -7,12 +7,9 @@ from numpy.typing import NDArray
 
 from ..._support import Array
 
-# A staircase changes an energy by about as much as a shift of the smooth wall by this share of a pixel.
-_SHIFT = 0.2
-
 
 def step_weights(kinds: NDArray[np.int16], stiffnesses: Array) -> NDArray[np.float32]:
-    """For each pixel, the share of its energy by which the steps beside it may change that of the cell.
+    """For each pixel, the share of its energy that the cell gains or loses if its stepped walls move a pixel.
 
     A step is a riser one pixel high. It counts with the flat terraces on either side. A wall along the grid
     that ends in true corners, as that of a rectangle does, has none.
@@ -42,4 +39,4 @@ def step_weights(kinds: NDArray[np.int16], stiffnesses: Array) -> NDArray[np.flo
         contrasts = np.abs(moduli - after[axis]) / (np.maximum(moduli, after[axis]) + np.float32(1e-30))
         contrasts *= is_stepped[terraces]
         weights += contrasts + np.roll(contrasts, 1, axis)
-    return np.float32(_SHIFT) * weights
+    return weights

@@ -10,6 +10,9 @@ from ..._mesh.voxels.steps import step_weights
 from ..._support import Array, Matrix
 from ..._support.parallel import total
 
+# By dimension: a staircase changes an energy by no more than a shift of its wall by this share of a pixel.
+STEP_SHIFT = {2: 0.4, 3: 0.3}
+
 
 def greatest_share(part: Matrix, whole: Matrix) -> float:
     """That of a part of the energy, over all combinations of some fields with these mutual energies."""
@@ -58,4 +61,4 @@ def _weights(system: System) -> Array | None:
         stiffnesses, voxels.at(voxels.labels, body.midpoints), regions.sym_moduli.mean(axis=1)[regions.index]
     )
     weights = step_weights(voxels.labels, np.max(body.mesh.comm.allgather(stiffnesses), axis=0))
-    return voxels.at(weights, body.midpoints).astype(np.float64)
+    return STEP_SHIFT[body.dim] * voxels.at(weights, body.midpoints).astype(np.float64)

@@ -16,7 +16,7 @@ from .green import Green
 from .stiffness import VoxelStiffness
 
 # The relative error in an energy at which the steps end, and the share of the first energy that is rounding.
-_TOLERANCE, _NOISE = 1e-7, 1e-13
+_TOLERANCE, _NOISE = 1e-6, 1e-13
 _MOST_STEPS = 20_000
 # The bytes for each element of the grid, and for each dof: on a rank that solves, and on any.
 _PER_ELEMENT, _PER_DOF = (55, 30), (75, 40)
@@ -28,7 +28,7 @@ class VoxelEnergies(NamedTuple):
     Attributes:
         gram: All of them.
         hourglass: The part that belongs to the change of the strain within the elements.
-        steps: How far the steps of the walls may change them.
+        steps: How they change if each stepped wall moves by a pixel.
         densities: On rank 0, the energy density in each element under each strain.
         dofs: Those of the nodes of solid elements.
         solver: As in a `Solution`.

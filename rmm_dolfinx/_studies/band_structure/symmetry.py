@@ -27,11 +27,7 @@ def certain_symmetries(unit_cell: PeriodicCell) -> Array:
         body_of(unit_cell.domain),
     )
     kinds, solids = unit_cell.kinds, {}
-    if (
-        body.outlines
-        and not regions.graded
-        and (unit_cell.lattice == body.lattice).all()
-    ):
+    if body.outlines and not regions.graded and (unit_cell.lattice == body.lattice).all():
         own = {
             each.name: set(kinds[body.members(each)].tolist()) for each in body.groups if each.dim == body.dim
         }

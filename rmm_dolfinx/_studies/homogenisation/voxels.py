@@ -11,7 +11,7 @@ from ..._output.domains import drawer
 from ..._output.files.folder import Report
 from ..._output.files.vti import write_voxels
 from ..._solvers.estimation.errors import Errors
-from ..._solvers.estimation.pixels import greatest_share
+from ..._solvers.estimation.pixels import STEP_SHIFT, greatest_share
 from ..._solvers.voxels.solve import VoxelEnergies, voxel_energies
 from ..._support import Array, Matrix, Notice
 from ..base.accuracy import Accuracy, about_steps
@@ -19,10 +19,11 @@ from ..base.result import Outcome
 from .result import MacroModuli
 from .strains import macro_matrix, mean_strains, strain_name, voigt_strains
 
-# The error of the elements over the share of the energy that lies in the change of the strain within them.
-_PER_HOURGLASS = 1.0
+# The elements err by this many times the energy of the change of the strain within them. They miss the
+# corners of steps too, which is like a shift of those walls by the second, in elements.
+_PER_HOURGLASS, _AT_STEPS = 1.2, 0.15
 # From this error on, the elements count as locked.
-_LOCKED = 0.1
+_LOCKED = 0.15
 
 
 class _VoxelModuli(MacroModuli):
@@ -33,13 +34,17 @@ class _VoxelModuli(MacroModuli):
         self._densities, kinematics = found.densities, cell.regions.kinematics
         self._size = {"element": NAME, "cells": int(cell.voxels.counts.sum()), "dofs": found.dofs}
         self._size |= {"components": kinematics.name} if kinematics.column else {}
-        error = _PER_HOURGLASS * greatest_share(found.hourglass, found.gram)
+        error = greatest_share(
+            _PER_HOURGLASS * found.hourglass + _AT_STEPS / cell.voxels.split * found.steps, found.gram
+        )
         errors, step = (
             Errors("moduli", error, np.zeros(0), 1.0, ""),
             self._size | {"error": error, "C_macro": C},
         )
         accuracy = Accuracy(None, errors, [step], drawn=False)
-        self._describe(cell, C, found.solver, accuracy, greatest_share(found.steps, found.gram))
+        self._describe(
+            cell, C, found.solver, accuracy, STEP_SHIFT[domain.dim] * greatest_share(found.steps, found.gram)
+        )
 
     def _add_cell(self, report: Report) -> None:
         cell = self._cell

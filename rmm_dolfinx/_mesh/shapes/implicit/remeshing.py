@@ -128,7 +128,10 @@ def _coarsened(walls: Walls) -> Walls:
         becomes = np.arange(len(stirred))
         becomes[lost], stirred = (
             kept,
-            flags(len(stirred), walls.facets[flags(len(stirred), np.append(lost, kept))[walls.facets].any(axis=1)]),
+            flags(
+                len(stirred),
+                walls.facets[flags(len(stirred), np.append(lost, kept))[walls.facets].any(axis=1)],
+            ),
         )
         facets = becomes[walls.facets]
         whole = (facets != np.roll(facets, 1, axis=1)).all(axis=1)

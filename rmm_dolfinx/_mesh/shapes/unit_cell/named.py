@@ -54,27 +54,38 @@ class _Minimal(NamedTuple):
         area: That of the surface in one cell.
         neck: Where a channel on its negative side is narrowest.
         pinch: The value there.
+        peak: The greatest value anywhere.
+        shift: Where the cell starts, so that its faces seldom cut off a loose corner.
     """
 
     text: str
     area: float
     neck: tuple[float, float, float]
     pinch: float
+    peak: float
+    shift: tuple[float, float, float]
 
 
 _MINIMAL = {
-    "gyroid": _Minimal("sinX*cosY + sinY*cosZ + sinZ*cosX", 3.092, (0.875, 0.0, 0.75), -(2**0.5)),
-    "schwarz-p": _Minimal("cosX + cosY + cosZ", 2.353, (0.5, 0.5, 0.0), -1.0),
+    "gyroid": _Minimal(
+        "sinX*cosY + sinY*cosZ + sinZ*cosX", 3.092, (0.875, 0, 0.75), -(2**0.5), 1.5, (0, 0, 0.25)
+    ),
+    "schwarz-p": _Minimal("cosX + cosY + cosZ", 2.353, (0.5, 0.5, 0), -1, 3, (0, 0, 0)),
     "diamond": _Minimal(
-        "sinX*sinY*sinZ + sinX*cosY*cosZ + cosX*sinY*cosZ + cosX*cosY*sinZ", 3.838, (0.75, 0.0, 0.0), -1.0
+        "sinX*sinY*sinZ + sinX*cosY*cosZ + cosX*sinY*cosZ + cosX*cosY*sinZ",
+        3.838,
+        (0.75, 0, 0),
+        -1,
+        2**0.5,
+        (0.125, 0.125, 0.125),
     ),
 }
 
 
 def _of_surface(surface: _Minimal, is_sheet: bool, _: bool) -> _Design:
     text = surface.text
-    for axis in "xyz":
-        text = text.replace(axis.upper(), f"(2*pi*{axis})")
+    for axis, shift in zip("xyz", surface.shift, strict=True):
+        text = text.replace(axis.upper(), f"(2*pi*({axis} + {shift}))")
     function, text = Formula(text), f"abs({text})" if is_sheet else text
     # Along z each of them is a constant and one wave, so the share of that line below a level is known.
     x, y = (np.indices((400, 400)).reshape(2, -1) + [[0.5], [0.25]]) / 400
@@ -93,20 +104,20 @@ def _of_surface(surface: _Minimal, is_sheet: bool, _: bool) -> _Design:
         def of_sheet(level: float) -> float:
             return density(level) - density(-level)
 
-        return _Design(
-            keywords, of_sheet, lambda level: of_sheet(level) / surface.area, (0, -0.98 * surface.pinch)
-        )
+        return _Design(keywords, of_sheet, lambda level: of_sheet(level) / surface.area, (0, surface.peak))
     # The thickness is that of the greatest ball in the neck.
     directions = _anywhere(3) - 0.5
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-    radii = np.linspace(0, 0.45, 91)
-    levels = np.maximum.accumulate([function((surface.neck + r * directions).T).max() for r in radii])
+    radii = np.linspace(0, 0.7, 141)
+    levels = np.maximum.accumulate(
+        [function((surface.neck + r * directions - surface.shift).T).max() for r in radii]
+    )
     rises = np.sqrt(np.maximum(levels - surface.pinch, 0))
     return _Design(
         keywords,
         density,
         lambda level: 2 * float(np.interp((level - surface.pinch) ** 0.5, rises, radii)),
-        (0.98 * surface.pinch, -0.98 * surface.pinch),
+        (0.98 * surface.pinch, 0.98 * surface.peak),
     )
 
 
@@ -183,7 +194,7 @@ def _of_hexagons(upright: float, degrees: float, rectangular: bool) -> _Design:
         return float(1 - 2 * x * (side + top) / (2 * half + rise))
 
     def keywords(thickness: float, size: float) -> dict[str, Any]:
-        holes = [Shape.polygon(size * (hole(thickness) + each + [0.5, 0])) for each in centres]
+        holes = [Shape.polygon(size * (hole(thickness) + each)) for each in centres]
         return {"lattice": size * lattice, "holes": holes}
 
     return _Design(keywords, density, float, (0, 0.95 * min(1, 2 * (half + rise) * math.cos(angle))))
@@ -192,7 +203,7 @@ def _of_hexagons(upright: float, degrees: float, rectangular: bool) -> _Design:
 def _of_rings(radius: float, rectangular: bool) -> _Design:
     """Rings on a hexagonal lattice, each joined to its neighbours by six tangents."""
     lattice, centres = _plane_lattice(_ROOT3 / 2, rectangular)
-    centres = centres + lattice.sum(axis=0) / (4 if rectangular else 2)
+    centres = centres + ([0.875, _ROOT3 / 4] if rectangular else lattice.sum(axis=0) / 2)
     turns = np.exp(1j * np.pi / 3 * np.arange(6))
     start = radius * np.exp(1j * math.acos(2 * radius))
     ends = np.outer(turns, [start, 1 - start])
