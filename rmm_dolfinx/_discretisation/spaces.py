@@ -31,6 +31,9 @@ from .transfers import orientations, transfer
 
 _alive: WeakValueDictionary[tuple[int, Element, Kinematics], "Spaces"] = WeakValueDictionary()
 
+# The bytes for each dof of the factor of a cell of thin parts.
+_POROUS_FACTOR = 9000
+
 
 class Spaces:
     """The mixed space of (u, rows of P), and its blocks as spaces of their own.
@@ -247,7 +250,10 @@ class Spaces:
 
     def factor_footprint(self, dofs: int, rise: int = 0) -> float:
         """The same for a stiffness matrix together with its factor."""
-        return factor_cost(self.dim, dofs)[1] + self.footprint("matrix", dofs, rise)
+        factor = factor_cost(self.dim, dofs)[1]
+        return (min(factor, _POROUS_FACTOR * dofs) if self.body.is_porous else factor) + self.footprint(
+            "matrix", dofs, rise
+        )
 
     @cached_property
     def gradient(self) -> PETSc.Mat:

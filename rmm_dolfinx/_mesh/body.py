@@ -45,6 +45,7 @@ class Body:
         sharp_edges: The re-entrant ones of such a cell in 3D, as the middle and the vector of short pieces.
         is_sharpened: Whether an element's mesh has its nodes drawn towards those.
         is_implicit: Whether it is such a cell, meshed from level sets. All its walls are then `surfaces`.
+        is_porous: Whether such a cell has only thin struts or sheets, which a factorisation hardly fills in.
         voxels: The picture that it was made from, or that it repeats.
         original: If `mesh` has the order of an element, the mesh as it was made, with the same numbering.
         remesh: Makes the `Domain` of a cell from shapes with another fineness. A derived mesh has none.
@@ -65,6 +66,7 @@ class Body:
     sharp_edges: Array | None = None
     is_sharpened: bool = False
     is_implicit: bool = False
+    is_porous: bool = False
     periodic: int | None = None
     voxels: Voxels | None = None
     original: dolfinx.mesh.Mesh | None = None

@@ -141,6 +141,7 @@ def tiled(body: Body, counts: object, lattice: ArrayLike | None) -> Body:
         ),
         surfaces=translated(body.surfaces, copies.places @ edges),
         sharp_edges=None,
+        is_porous=False,
         periodic=periodic,
         voxels=body.voxels.repeated(n)
         if body.voxels and np.array_equal(edges, body.voxels.lattice)

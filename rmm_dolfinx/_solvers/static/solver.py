@@ -107,9 +107,8 @@ class Solver:
 
 
 def _iterates_badly(system: System) -> bool:
-    """Whether a material is so nearly incompressible, or so anisotropic, that a factorisation is quicker."""
+    """Whether a factorisation is quicker: for thin struts and sheets, or for a material that locks."""
     spaces, dofs = system.spaces, system.constraints.dofs
     steps = 12 * float(system.regions.ranges(spread).max()) ** 0.5
-    return steps > factor_cost(spaces.dim, dofs)[0] and spaces.factor_footprint(dofs) < available_memory(
-        spaces.comm
-    )
+    is_quicker = spaces.body.is_porous or steps > factor_cost(spaces.dim, dofs)[0]
+    return is_quicker and spaces.factor_footprint(dofs) < available_memory(spaces.comm)

@@ -55,8 +55,32 @@ class Curved:
         )
         x = unwrapped(self.fractions[self.cells]) @ self._lattice
         self._inverses = np.linalg.inv(x[:, 1:] - x[:, :1])
+        self._in_faces = (self.fractions[edge_ends(self.keys)] == 0).all(axis=1)
+        self._follow_walls()
         for _ in range(2):
             self._untangle()
+
+    def _follow_walls(self) -> None:
+        """Extend the bulges of the walls harmonically, so that the cells of a thin sheet bend as a whole."""
+        from scipy import sparse
+        from scipy.sparse.linalg import cg
+
+        size, slopes = self._walls.geometry.size, _slopes(self.bulges.shape[1])
+        metrics = (
+            self._inverses.swapaxes(1, 2)
+            @ self._inverses
+            / np.linalg.det(size * self._inverses)[:, None, None]
+        )
+        own = size**2 * np.tensordot(metrics, np.einsum("qia,qjb->ijab", slopes, slopes), 2)
+        rows, columns = np.broadcast_arrays(self.cell_edges[:, :, None], self.cell_edges[:, None])
+        matrix = sparse.csr_array((own.ravel(), (rows.ravel(), columns.ravel())))
+        fractions = self.bulges @ self._walls.geometry.inverse
+        for values, in_face in zip(fractions.T, self._in_faces.T, strict=True):
+            if values.any() and (free := ~self._is_held & ~in_face).any():
+                inner = matrix[free][:, free]
+                jacobi = sparse.diags_array(1 / inner.diagonal())
+                values[free] = cg(inner, -(matrix @ values)[free], rtol=1e-3, maxiter=200, M=jacobi)[0]
+        self.bulges[~self._is_held] = fractions[~self._is_held] @ self._lattice
 
     def _jacobians(self, cells: Indices | slice, bulges: Array) -> Array:
         """At some points of each cell, relative to the straight cell."""
@@ -86,8 +110,7 @@ class Curved:
         # Each node moves within its face, if it has one, and in units of the thinnest cell around it.
         units = np.full(len(self.keys), np.inf)
         np.minimum.at(units, edges, 1 / np.linalg.norm(self._inverses[cells], axis=(1, 2))[:, None])
-        ends = unwrapped(self.fractions[edge_ends(self.keys[free])])
-        ways = ~((ends == 0).all(axis=1) | (ends == 1).all(axis=1))[:, :, None] * units[free, None, None]
+        ways = ~self._in_faces[free, :, None] * units[free, None, None]
         ways = ways * self._lattice / np.linalg.norm(self._lattice, axis=1, keepdims=True)
 
         def moved(values: Array) -> Array:

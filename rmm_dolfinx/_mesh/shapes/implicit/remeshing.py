@@ -37,7 +37,7 @@ def remeshed(walls: Walls, fineness: float) -> Walls:
         for _ in range(_MOST_HALVINGS if number else 0):
             if (long := walls.lengths > _LONG * _edge_sizes(walls)).any():
                 walls = _smoothed(_split(walls, long), 0)
-        walls = _coarsened(_welded(_coarsened(walls)))
+        walls = _coarsened(_welded(_coarsened(walls, 2)), 8)
         for _ in range(2):
             walls = _smoothed(_flipped(_flipped(walls)), 1)
         walls = _smoothed(walls, 0)
@@ -118,35 +118,35 @@ def _apart(which: Indices, claims: Indices, ranks: Array) -> Indices:
     return np.flatnonzero(chosen)
 
 
-def _coarsened(walls: Walls) -> Walls:
-    """Collapse short edges until hardly any more will. One that has refused waits for a change beside it."""
-    stirred = np.ones(len(walls.fractions), dtype=bool)
+def _coarsened(walls: Walls, tries: int) -> Walls:
+    """Collapse short edges until hardly any more will.
+
+    A vertex tries so many of its edges, the shortest, and then waits for a change beside it.
+    """
+    count = len(walls.fractions)
+    stirred = np.ones(count, dtype=bool)
     for _ in range(60):
-        lost, kept = _collapses(walls, stirred)
+        lost, kept = _collapses(walls, stirred, tries)
         if not len(lost):
             break
-        becomes = np.arange(len(stirred))
-        becomes[lost], stirred = (
-            kept,
-            flags(
-                len(stirred),
-                walls.facets[flags(len(stirred), np.append(lost, kept))[walls.facets].any(axis=1)],
-            ),
-        )
+        becomes, changed = np.arange(count), flags(count, np.append(lost, kept))
+        becomes[lost], stirred = kept, flags(count, walls.facets[changed[walls.facets].any(axis=1)])
         facets = becomes[walls.facets]
         whole = (facets != np.roll(facets, 1, axis=1)).all(axis=1)
         walls = replace(walls, facets=facets[whole], labels=walls.labels[whole])
     return walls.compact()
 
 
-def _collapses(walls: Walls, stirred: Mask) -> tuple[Indices, Indices]:
+def _collapses(walls: Walls, stirred: Mask, tries: int) -> tuple[Indices, Indices]:
     """Vertices to drop, and the neighbour that takes the place of each."""
     geometry, dim, sizes = walls.geometry, walls.geometry.dim, cast(Array, walls.sizes)
     shares = walls.lengths / _edge_sizes(walls)
     may = (walls.slides | walls.is_crease[:, None] | (shares < _TINY)[:, None]) & (shares < _SHORT)[:, None]
     edges, end = np.nonzero(may & stirred[walls.edges])
     lost, kept = walls.edges[edges, end], walls.edges[edges, 1 - end]
-    stays = ((walls.fractions[lost] != 0) | (walls.fractions[kept] == 0)).all(axis=1)
+    stays = np.flatnonzero(((walls.fractions[lost] != 0) | (walls.fractions[kept] == 0)).all(axis=1))
+    stays = stays[np.lexsort((shares[edges[stays]].round(6), lost[stays]))]
+    stays = stays[np.arange(len(stays)) - np.searchsorted(lost[stays], lost[stays]) < tries]
     edges, end, lost, kept = edges[stays], end[stays], lost[stays], kept[stays]
     count, slides, is_tiny = len(edges), walls.slides[edges, end], shares[edges] < _TINY
 

@@ -28,6 +28,8 @@ MAX_CELLS = 1_000_000
 COARSEST = 0.25
 
 _MOST_SLENDER = 1e4
+# The free facets for each tetrahedron in a cell of thin parts.
+_POROUS = 0.35
 _SECONDS = 900
 # gmsh may stumble where a round shape has its seam or pole, so each attempt has them elsewhere.
 _TILTS = (0.0, 0.83, 2.1)
@@ -109,6 +111,8 @@ def _meshed(layout: Layout, comm: MPI.Comm, fineness: float) -> Domain:
         if raw is None:
             raw = level_set_mesh(layout.geometry, fineness, MAX_CELLS, layout.regions)
             raw.notices += layout.about_seams()
+            cells, facets = (len(block.nodes) for block in raw.blocks)
+            known["is_porous"] = facets > _POROUS * cells
         sharp = tuple(each for each in raw.notices if each.code == "sharp-edges")
         known.update(for_parts=sharp, is_smooth=raw.is_smooth, sharp_edges=raw.sharp_edges)
         raw.notices = [each for each in raw.notices if each not in sharp]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from itertools import combinations, permutations, product
 from typing import Any, NamedTuple
 
@@ -298,23 +298,24 @@ def _sized(
     design = _DESIGNS[name](rectangular)
 
     def solved(measure: Callable[[float], float], value: float) -> float:
-        low, high = design.limits
+        (low, high), measure = design.limits, cache(measure)
         if not measure(low) < value < measure(high):
             return low if value <= measure(low) else high
-        return float(brentq(lambda each: measure(each) - value, low, high))
+        return float(brentq(lambda each: measure(each) - value, low, high, xtol=1e-7))
 
     def length(parameter: float) -> float:
         return size * design.thickness(parameter)
 
     word, measure = ("relative_density", design.density) if thickness is None else ("thickness", length)
     wanted = arguments.length(density if thickness is None else thickness, word)
-    least, most = (measure(solved(design.density, each)) for each in (_THINNEST, _DENSEST))
-    if not 0.999 * least <= wanted <= 1.001 * most:
+    parameter = round(solved(measure, wanted), 9)
+    found = design.density(parameter)
+    if abs(measure(parameter) / wanted - 1) > 1e-3 or not 0.999 * _THINNEST <= found <= 1.001 * _DENSEST:
+        least, most = (measure(solved(design.density, each)) for each in (_THINNEST, _DENSEST))
         raise InputError(
             f"the {word} of this {name} cell can be from {least:.3g} to {most:.3g}, but is {wanted:g}."
         )
-    parameter = round(solved(measure, wanted), 9)
     log.info(
-        f"the {name} cell has the thickness {length(parameter):.4g} and the relative density {design.density(parameter):.4g}"
+        f"the {name} cell has the thickness {length(parameter):.4g} and the relative density {found:.4g}"
     )
     return design.keywords(parameter, size)
