@@ -19,7 +19,7 @@ def voxels(name, n):
     return np.minimum(x**2 + y**2 + z**2, (x - 0.5) ** 2 + (y - 0.5) ** 2 + (z - 0.5) ** 2) < 0.35**2
 
 
-def report(comm, C):
+def report(comm, C, **figures):
     memory = comm.allreduce(peak_bytes())
     if comm.rank == 0:
-        print(json.dumps({"C": C.tolist(), "bytes": memory}))
+        print(json.dumps({"C": C.tolist(), "bytes": memory} | figures))

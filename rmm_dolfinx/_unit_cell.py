@@ -50,18 +50,19 @@ class UnitCell:
     """One cell of a periodic structure of solids. Every call is collective.
 
     Args:
-        domain: From `cell`, `named_cell` or `read_image`, or any mesh that repeats with the lattice. Its faces
-            need not be flat or match, and holes may cut them. A picture loses its loose islands.
+        domain: From `cell`, `named_cell` or `read_image`, or any mesh that repeats with the lattice. Its
+            faces need not be flat or match, and holes may cut them. A picture loses its loose islands.
         solids: A `Solid`, or one for each region, as for a `Problem`.
         lattice: The vectors that repeat the cell, as rows: fewer than dimensions for a plate or a beam. By
             default those of a cell or a picture, or the edges of the bounding box.
         element: One such as T3NT3, whose order of u is then kept. By default the order is 2, and a cell from
-            shapes raises it where that pays. "Q1" gives only the moduli of a picture, far sooner and with no mesh.
+            shapes raises it where that pays. "Q1" gives only the moduli of a picture, far sooner and
+            with no mesh.
         components: As for a `Problem`. With "all", a 2D cell has 6 × 6 moduli and both polarisations.
             As a `Lattice` it takes those of its part.
 
     Raises:
-        InputError: The lattice does not fit the mesh, or the solid falls apart or its mesh has a loose island.
+        InputError: The lattice does not fit the mesh, the solid falls apart, or a mesh has a loose island.
     """
 
     def __init__(
@@ -137,14 +138,14 @@ class UnitCell:
         if isinstance(self._cell, VoxelCell):
             if solver not in ("auto", "iterative") or petsc_options or tolerance or max_dofs:
                 raise InputError(
-                    f"the element {voxel_cell.NAME} has a solver of its own, and does not refine. For a smaller "
-                    "error, raise the picture's fineness."
+                    f"the element {voxel_cell.NAME} has a solver of its own, and does not refine. For a "
+                    "smaller error, raise the picture's fineness."
                 )
             return self._run(voxel_moduli, self._domain, self._cell)
         if len(self.lattice) < self.domain.dim:
             raise InputError(
-                "a plate or a beam has no macro moduli: it does not fill space, and it bends, which no C_macro "
-                "describes. Its bands have its stiffness, in the speeds of long waves."
+                "a plate or a beam has no macro moduli: it does not fill space, and it bends, which no "
+                "C_macro describes. Its bands have its stiffness, in the speeds of long waves."
             )
         goal = self._goal("moduli", estimate, tolerance, max_dofs)
         return self._run(homogenised, self._periodic, solver, petsc_options, goal)

@@ -75,7 +75,7 @@ def run_case(path: Path, directory: Path | None) -> None:
 def show_mesh(
     path: Path, picture: Path | None, stl: Path | None, repeat: list[int] | None, **printing: Any
 ) -> None:
-    """Describe the mesh of a file or of a case, and perhaps draw it, or write it with the options of an STL."""
+    """Describe the mesh of a file or of a case, and perhaps draw it or write it as STL."""
     printing = {key: value for key, value in printing.items() if value is not None}
     if (printing and not stl) or (repeat and not (stl or picture)):
         needs = "--stl" if printing else "--picture or --stl"

@@ -84,13 +84,13 @@ class PeriodicCell(Mixture):
         """Refuse a cell whose copies make no block with flat faces."""
         if len(self.vectors) < self.domain.dim:
             raise InputError(
-                f"{purpose} needs a cell that repeats in every direction. This one is a plate or a beam, which "
-                "has its bands and its decay, and whose mesh can be repeated."
+                f"{purpose} needs a cell that repeats in every direction. This one is a plate or a beam, "
+                "which has its bands and its decay, and whose mesh can be repeated."
             )
         if not self.sides:
             raise InputError(
-                f"{purpose} needs a cell that fills a parallelepiped, since a block of cells ends in its faces. "
-                "Cut this one along its lattice vectors, or repeat its mesh."
+                f"{purpose} needs a cell that fills a parallelepiped, since a block of cells ends in its "
+                "faces. Cut this one along its lattice vectors, or repeat its mesh."
             )
 
     @cached_property

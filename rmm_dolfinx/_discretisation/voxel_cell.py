@@ -15,7 +15,7 @@ from .._mesh.geometry import place
 from .._mesh.selection import Selection
 from .._mesh.shapes.image.meshing import meshed, source_of
 from .._mesh.voxels.grid import Voxels
-from .._mesh.voxels.islands import without_islands
+from .._mesh.voxels.islands import about_faces, without_islands
 from .._model.kinematics import Kinematics
 from .._model.materials.matter import Matter, is_graded
 from .._support import Array, Indices, InputError, Notice, about
@@ -97,7 +97,11 @@ def of_picture(
     kinds, regions = _assign_solids(source.comm, source.voxels, solids, kinematics)
     voxels, periods, notices = without_islands(source.voxels, axes)
     kinds[voxels.labels < 0] = -1
-    return VoxelCell(source.comm, voxels, periods, kinds, regions), source.notices, notices
+    return (
+        VoxelCell(source.comm, voxels, periods, kinds, regions),
+        source.notices,
+        [*notices, *about_faces(voxels, axes)],
+    )
 
 
 def connected(
@@ -108,7 +112,8 @@ def connected(
         return domain, regions, []
     voxels, _, notices = without_islands(source.voxels, axes)
     if not notices:
-        return domain, regions, []
+        return domain, regions, [*about_faces(voxels, axes)]
+    notices += about_faces(voxels, axes)
     places = voxels.by_element(voxels.labels).shape
     kinds, numbers = np.zeros(places, dtype=np.int16), np.arange(np.prod(places)).reshape(places)
     for own, index in source.comm.allgather((voxels.at(numbers, body_of(domain).midpoints), regions.index)):
@@ -127,8 +132,9 @@ def about_size(domain: Domain) -> list[Notice]:
     if dofs < _LARGE or source_of(domain) is None:
         return []
     text = (
-        f"The picture has {domain.num_cells:,} solid pixels, and so about {dofs:,} dofs with the default element. "
-        f'For its macro moduli, element = "{NAME}" needs no mesh, and a small part of the time and the memory.'
+        f"The picture has {domain.num_cells:,} solid pixels, and so about {dofs:,} dofs with the default "
+        f'element. For its macro moduli, element = "{NAME}" needs no mesh, and a small part of the time and '
+        "the memory."
     )
     return [Notice("large-picture", text)]
 

@@ -172,11 +172,11 @@ def block_matrix(comm: MPI.Comm, blocks: list[list[PETSc.Mat | None]]) -> PETSc.
 
 @contextmanager
 def fast_products(matrix: PETSc.Mat) -> Iterator[None]:
-    """Let products of matrices use a dense row, which takes a third of the time of PETSc's own choice."""
+    """Let products of matrices work on each rank's own blocks. For long rows that is far quicker."""
     database = PETSc.Options()
     is_ours = "matmatmult_via" not in database and matrix.comm.size > 1
     if is_ours:
-        database["matmatmult_via"] = "nonscalable"
+        database["matmatmult_via"] = "seqmpi"
     try:
         yield
     finally:

@@ -93,7 +93,8 @@ def cell_edges(size: object, rows: object) -> tuple[Array, int]:
         return vectors, count
     if len(across := np.flatnonzero(~vectors.any(axis=0))) != dim - count:
         raise InputError(
-            f"The lattice {vectors.tolist()} of a plate or a beam must lie along the axes, or in a plane of two."
+            f"The lattice {vectors.tolist()} of a plate or a beam must lie along the axes, or in a plane "
+            "of two."
         )
     axes = " and ".join("xyz"[axis] for axis in across)
     if size is None:

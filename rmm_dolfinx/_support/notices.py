@@ -15,7 +15,8 @@ Code = Literal[
     "not-converged", "element-replaced", "load-unresolved", "pin-moved", "probe-in-hole", "stress-uncertain",
     "poor-fit", "cut-dependent", "fit-untested", "fit-caveats", "beyond-fit", "model-off", "cell-differs",
     "layer-reflects", "backward-waves", "in-layer", "faces-reflect", "step-too-long", "grading-unresolved",
-    "formula-not-periodic", "islands-dropped", "lattice-snapped", "large-picture", "pixel-steps",
+    "formula-not-periodic", "image-not-periodic", "islands-dropped", "lattice-snapped", "large-picture",
+    "pixel-steps",
 ]
 # fmt: on
 CODES: tuple[str, ...] = get_args(Code)

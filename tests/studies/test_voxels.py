@@ -144,6 +144,14 @@ def test_coarse_and_large_pictures_warn(shared_path, monkeypatch):
         rmm.UnitCell(domain, STIFF)
 
 
+@pytest.mark.parametrize("element", [None, "Q1"])
+def test_a_picture_that_is_no_whole_period_warns(shared_path, element):
+    for periods, warns in ((1, False), (1.25, True)):
+        waves = drawn(f"abs(y - 0.5 - 0.2*sin({periods}*2*pi*x)) < 0.15", 32)
+        macro = rmm.UnitCell(picture(shared_path, waves, void=0), STIFF, element=element).homogenise()
+        assert ("image-not-periodic" in macro.warning_codes) == warns
+
+
 def test_the_files_of_voxels(shared_path):
     values = np.random.default_rng(0).integers(1, 3, (5, 4, 3))
     macro = rmm.UnitCell(

@@ -77,7 +77,8 @@ class Outline(Table):
     def _one_outline(self) -> Self:
         if len(self.model_fields_set - {"radius"}) != 1:
             raise ValueError(
-                "give one of box, disc, polygon, sphere, cylinder, struts and formula, as in { disc = [0, 0, 1] }."
+                "give one of box, disc, polygon, sphere, cylinder, struts and formula, as in "
+                "{ disc = [0, 0, 1] }."
             )
         ((name, numbers),) = self.given("radius").items()
         if (name == "struts") != (self.radius is not None):

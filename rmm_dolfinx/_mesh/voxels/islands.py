@@ -1,6 +1,6 @@
 """The parts of a picture that hold together from cell to cell, and the loose ones."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,6 +11,9 @@ from ..geometry import place
 from ..parts import endless_pieces
 from .grid import Voxels
 
+# A picture with fewer slices is a design, whose walls may well lie in its faces.
+_SLICES = 16
+
 
 class Connected(NamedTuple):
     """A picture without its islands, the `periods` of each piece that is left, and the warning."""
@@ -18,6 +21,21 @@ class Connected(NamedTuple):
     voxels: Voxels
     periods: list[Indices]
     notices: list[Notice]
+
+
+def about_faces(voxels: Voxels, axes: Sequence[int]) -> Iterator[Notice]:
+    """Warn if the first and the last slice differ far more than any neighbours, as in a piece of a scan."""
+    for axis in (each for each in axes if voxels.labels.shape[each] >= _SLICES):
+        slices = np.moveaxis(voxels.labels, axis, 0)
+        *within, across = ((slices[n] != slices[(n + 1) % len(slices)]).mean() for n in range(len(slices)))
+        if across > max(2 * max(within), 0.05):
+            yield Notice(
+                "image-not-periodic",
+                f"The picture does not repeat along {'xyz'[axis]}: its first and its last slice differ in "
+                f"{100 * across:.0f} % of their pixels. Where solid meets void there, the cell is softer "
+                "than the body that it was cut from. Cut out a whole period, or add its mirror images.",
+            )
+            return
 
 
 def without_islands(voxels: Voxels, axes: Sequence[int]) -> Connected:
@@ -45,9 +63,9 @@ def without_islands(voxels: Voxels, axes: Sequence[int]) -> Connected:
     text = (
         f"{islands:,} loose {'island is' if islands == 1 else 'islands are'} left out, "
         f"{'at' if islands == 1 else 'the first at'} {place(first, 4)}: {pixels:,} "
-        f"{('pixel', 'voxel')[voxels.dim - 2]}{'s' * (pixels > 1)}, with the {('area', 'volume')[voxels.dim - 2]} "
-        f"{measure:.4g}, or {100 * pixels / solid:.2g} % of the solid. An island touches the rest in at most a "
-        "corner or an edge. The density is that of the rest."
+        f"{('pixel', 'voxel')[voxels.dim - 2]}{'s' * (pixels > 1)}, with the "
+        f"{('area', 'volume')[voxels.dim - 2]} {measure:.4g}, or {100 * pixels / solid:.2g} % of the solid. "
+        "An island touches the rest in at most a corner or an edge. The density is that of the rest."
     )
     kept = replace(voxels, labels=np.where(loose, np.int16(-1), voxels.labels))
     return Connected(kept, list(periods.values()), [Notice("islands-dropped", text)])

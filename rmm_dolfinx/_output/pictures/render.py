@@ -134,7 +134,7 @@ def _add_lit(
             part = pyvista.PolyData.from_regular_faces(surface.points, surface.regular_faces[chosen])
             part["value"] = values
             plotter.add_mesh(
-                part, opacity=opacity, ambient=0.45, diffuse=0.85, show_scalar_bar=False, **colours
+                part, opacity=opacity, ambient=0.35, diffuse=0.85, show_scalar_bar=False, **colours
             )
 
 

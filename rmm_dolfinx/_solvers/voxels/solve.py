@@ -107,8 +107,8 @@ def _fluctuation(
             break
         if len(gains) == _MOST_STEPS:
             raise SolverError(
-                f"The conjugate gradients had not converged after {_MOST_STEPS:,} steps. The solids may differ "
-                "too much in stiffness: make the softest a void, or use a mesh, as with Q1NQ1."
+                f"The conjugate gradients had not converged after {_MOST_STEPS:,} steps. The solids may "
+                "differ too much in stiffness: make the softest a void, or use a mesh, as with Q1NQ1."
             )
     residual = float(np.linalg.norm(load - stiffness.times(u))) / size if gains else 0.0
     return u.astype(np.float32), len(gains), residual

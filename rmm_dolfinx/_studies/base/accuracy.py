@@ -70,9 +70,10 @@ def add_accuracy(report: Report, accuracy: Accuracy | None, study: str = "") -> 
 def in_words(accuracy: Accuracy, subject: str) -> str:
     """The printed sentence."""
     last = accuracy.steps[-1]
+    size = ("{} % at most" if accuracy._mesh else "about {} %").format(f"{100 * accuracy.error:.2g}")
     return (
-        f"The estimated error of the {subject} is {100 * accuracy.error:.2g} % at most, with elements of "
-        f"order {last['element'][1]} and {last['dofs']:,} dofs."
+        f"The estimated error of the {subject} is {size}, with elements of order {last['element'][1]} and "
+        f"{last['dofs']:,} dofs."
     )
 
 

@@ -36,6 +36,8 @@ _BULK = 0.7
 _WIDESPREAD = 0.08
 # By dimension, the excess of a locked element's error from which the next order would not do either.
 _SKIPS = {2: 10, 3: 100}
+# The same for a thin sheet, whose next order could only be checked by factorising the one after it.
+_SHEET_SKIPS = 20
 # An estimate that cannot be relied on must stay this many times below the tolerance.
 _DISTRUST = 10
 # What the estimate misses at a sharp tip nears the limit of its theory. This leaves room.
@@ -122,7 +124,8 @@ def _improved(
     widespread = spaces.comm.allreduce(len(marked)) > _WIDESPREAD * spaces.domain.num_cells
     locks = errors.penalty > SPREAD and excess > 2
     if widespread or locks or goal.keeps_mesh or not element.simplex:
-        rise = 2 if locks and excess > _SKIPS[spaces.dim] else 1
+        skips = _SHEET_SKIPS if spaces.body.is_porous and spaces.body.is_smooth else np.inf
+        rise = 2 if locks and excess > min(skips, _SKIPS[spaces.dim]) else 1
         for order in range(min(element.order + rise, goal.highest_order), element.order, -1):
             if not _too_large(system, goal, (order / element.order) ** spaces.dim, order - element.order):
                 return spaces.domain, element.of_order(order), system.regions, system.conditions

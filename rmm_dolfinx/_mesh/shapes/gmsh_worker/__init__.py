@@ -21,8 +21,8 @@ EDGES = "sharp_edges: "
 VOID, MATRIX = -1, 0
 NO_SOLID = "The holes cover the whole cell: no solid is left. Are they in the unit of the cell?"
 SHARP_EDGES = (
-    "The cell has sharp re-entrant edges, as at {}. In 3D they can leave a part that is made of it 1 to 2 % too "
-    "stiff at a fineness of 1. Ask for an estimate of the error."
+    "The cell has sharp re-entrant edges, as at {}. In 3D they can leave a part that is made of it 1 to 2 % "
+    "too stiff at a fineness of 1. Ask for an estimate of the error."
 )
 
 

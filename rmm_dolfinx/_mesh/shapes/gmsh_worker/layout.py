@@ -48,7 +48,7 @@ class Piece:
 
 
 class Layout:
-    """A lattice, the pieces that reach its cell at the origin, and the region of the rest. Later pieces win."""
+    """A lattice, the pieces that reach its cell at the origin, and the rest's region. Later pieces win."""
 
     def __init__(
         self, lattice: list[list[float]], pieces: Sequence[dict[str, Any]], rest: int, unit: float

@@ -94,7 +94,7 @@ def read_raw(path: Path, room: Room, shape: tuple[int, ...], dtype: str) -> Pixe
 
 
 def read_apart(path: Path, kind: str, room: Room, dataset: str | None) -> Pixels:
-    """An HDF5 or a VTI file. Their libraries can crash on a damaged one, so they get a process of their own."""
+    """An HDF5 or a VTI file. Their libraries can crash on a damaged one, so they run in a subprocess."""
     with writing_to(tempfile.gettempdir()), tempfile.TemporaryDirectory() as folder:
         target = Path(folder, "values.npy")
 

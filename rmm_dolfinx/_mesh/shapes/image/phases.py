@@ -124,8 +124,8 @@ def _by_value(pixels: Pixels, notices: list[Notice]) -> tuple[NDArray[np.int16],
         notices.append(
             Notice(
                 "image-smoothed",
-                f"Of the picture's {len(distinct)} values, {fringes} occur only in specks and lines one pixel "
-                "wide. Each is a region of its own. If they come from smoothed edges, set a threshold.",
+                f"Of the picture's {len(distinct)} values, {fringes} occur only in specks and lines one "
+                "pixel wide. Each is a region of its own. If they come from smoothed edges, set a threshold.",
             )
         )
     values = distinct.astype(np.int64)[:, None]

@@ -145,8 +145,8 @@ def _pixels(
     ):
         return found
     raise InputError(
-        "this is neither a PNG, TIFF, JPEG, BMP, GIF, WebP or Netpbm picture, nor a NumPy, HDF5 or VTI array. "
-        "For a raw file, give its pixels and its dtype."
+        "this is neither a PNG, TIFF, JPEG, BMP, GIF, WebP or Netpbm picture, nor a NumPy, HDF5 or VTI "
+        "array. For a raw file, give its pixels and its dtype."
     )
 
 

@@ -1,4 +1,4 @@
-"""Bend the straight simplices of a cell to second order, so that they follow its walls and none is tangled."""
+"""Bend the straight simplices of a cell to second order, so that they follow its walls, untangled."""
 
 from functools import cache
 
@@ -6,12 +6,15 @@ import basix
 import numpy as np
 
 from ...._support import Array, Indices, Mask
+from ...geometry import place
 from .torus import edge_ends, edge_keys, flags, pairs, positions, split, unwrapped, volumes
 from .walls import Walls
 
 # The Jacobian that a cell is to keep, and the least that will do, over that of the straight cell.
 _AIM, _SOUND = 0.35, 0.12
 _SPLITS = 3
+# A cell whose volume is less, over the cube of its edges, is the remnant of a sliver.
+_FLAT = 1e-7
 
 
 class Curved:
@@ -29,6 +32,11 @@ class Curved:
     def __init__(self, walls: Walls, fractions: Array, cells: Indices, regions: Indices) -> None:
         self._walls, self._lattice = walls, walls.geometry.lattice
         self.fractions, self.cells, self.regions = fractions, cells, regions
+        corners = unwrapped(fractions[cells])
+        if (qualities := self._qualities(corners)).min() < _FLAT:
+            raise RuntimeError(
+                f"a cell is flat at {place(corners[qualities.argmin(), 0] @ self._lattice, 4)}"
+            )
         self._on_walls = _wall_bulges(walls)
         self._bend()
         for _ in range(_SPLITS):

@@ -157,9 +157,9 @@ def _cautions(raw: RawMesh, unresolved: Array) -> Iterator[Notice]:
     if len(unresolved):
         yield Notice(
             "point-contact",
-            f"The cell has a tip, a kink or a contact at {place(unresolved[0], 4)} that is finer than its mesh "
-            "can be. If parts touch there, what passes through depends on the mesh: let them overlap, or keep "
-            "them apart.",
+            f"The cell has a tip, a kink or a contact at {place(unresolved[0], 4)} that is finer than its "
+            "mesh can be. If parts touch there, what passes through depends on the mesh: let them overlap, "
+            "or keep them apart.",
         )
     if raw.sharp_edges is not None:
         yield Notice("sharp-edges", SHARP_EDGES.format(place(raw.sharp_edges[0, 0], 4)))

@@ -54,7 +54,8 @@ def _edge_sizes(walls: Walls) -> Array:
 def _split(walls: Walls, edges: Mask) -> Walls:
     if len(walls.facets) + 2 * edges.sum() > MOST_FACETS:
         raise InputError(
-            f"The cell's walls would have over {MOST_FACETS:,} facets. Lower the fineness, or simplify the cell."
+            f"The cell's walls would have over {MOST_FACETS:,} facets. Lower the fineness, or simplify "
+            "the cell."
         )
     fractions, facets, parents, _ = split(
         walls.fractions, walls.facets, walls.keys[edges], np.full(edges.sum(), 0.5)

@@ -38,6 +38,9 @@ RULES = {
 _WIDEST_ARC, _WIDEST_SHARE = 1.0, 0.2
 # The tangent of the angle about the normal within which a wall must see another, for a layer and no wedge.
 _CONE = 0.8
+# The flat facets on the two sides of a curved layer must not cross. They sag by up to this times their
+# curvature and their size squared, for which they may shrink so many times more.
+_SAG, _FOR_CHORDS = 0.3, 3
 
 
 def largest_size(walls: Walls, fineness: float) -> float:
@@ -60,8 +63,10 @@ def wanted_sizes(walls: Walls, fineness: float) -> Array:
     own = (arc / np.maximum(curvatures, arc / largest)).clip(min=largest / 50 ** (4 - dim))
     for side, pieces in zip((-1, 1), walls.labels[real, 1:].T, strict=True):
         regions, thin = np.where(pieces < 0, VOID, walls.regions[pieces]), np.arange(len(x))
-        for _ in range(rules.thinnings):
+        for count in range(rules.thinnings + _FOR_CHORDS):
             depths = own[thin] * max(fineness, 1) / rules.layer
+            if count >= rules.thinnings:
+                depths = np.minimum(depths, _SAG * curvatures[thin] * own[thin] ** 2)
             thin = thin[_ends_within(walls, x[thin], side * normals[thin], depths, regions[thin])]
             own[thin] *= 0.7
     sizes = np.full(len(walls.fractions), largest)

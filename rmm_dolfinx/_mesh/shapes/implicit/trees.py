@@ -31,8 +31,8 @@ def _values(formula: Formula, centre: Array, scale: float, offsets: Array) -> Ar
     values = formula(x)
     if (lost := np.isnan(values)).any():
         raise InputError(
-            f"formula {formula.text[:60]!r} has no value at {place(x[: len(centre), lost.argmax()])}. It needs "
-            "one throughout the cell and just around it."
+            f"formula {formula.text[:60]!r} has no value at {place(x[: len(centre), lost.argmax()])}. It "
+            "needs one throughout the cell and just around it."
         )
     return values.clip(-1e100, 1e100)
 

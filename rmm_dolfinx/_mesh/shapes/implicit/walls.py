@@ -121,7 +121,7 @@ class Walls:
 
     @cached_property
     def creases(self) -> tuple[Indices, Array]:
-        """The edges, or in 2D the vertices, where walls may meet, and the cosine of their angle. No face counts."""
+        """The edges (in 2D vertices) where walls may meet, and the cosine of their angle. Faces aside."""
         real = self.labels[:, 0] >= self.geometry.dim
         if self.geometry.dim == 3:
             return self._at_edges(real)
@@ -132,7 +132,7 @@ class Walls:
 
     @cached_property
     def sides(self) -> tuple[Indices, Array, Indices]:
-        """Each facet as each piece of solid has it, facing out: its vertices, their fractions, and the piece."""
+        """Each facet of each piece of solid, facing out: its vertices, their fractions, and the piece."""
         rows, side = np.nonzero(self.labels[:, 1:] >= 0)
         facets, surfaces = self.facets[rows], self.labels[rows, 0]
         facets[side == 1, :2] = facets[side == 1, 1::-1]

@@ -36,8 +36,8 @@ _TILTS = (0.0, 0.83, 2.1)
 # The seconds for which its geometry kernel may cut out the shapes: any, and cylinders that cross.
 _PATIENCE, _WITH_CROSSINGS = 120, 10
 _JOINED = (
-    "Where the cell's cylinders overlap, its mesh has no walls between them, and each element belongs to the one "
-    "that has its middle. If their solids differ, the estimate of the error leaves that out."
+    "Where the cell's cylinders overlap, its mesh has no walls between them, and each element belongs to "
+    "the one that has its middle. If their solids differ, the estimate of the error leaves that out."
 )
 
 
@@ -180,8 +180,8 @@ def _by_kernel(layout: Layout, fineness: float) -> RawMesh | None:
     if isinstance(failures[-1], TimeoutError):
         raise InputError(f"{failures[-1]}. Use fewer, or let fewer overlap.")
     raise InputError(
-        f"{failures[0]}. The usual cause is shapes that just touch each other or a face: move or resize one a "
-        "little."
+        f"{failures[0]}. The usual cause is shapes that just touch each other or a face: move or resize one "
+        "a little."
     )
 
 

@@ -144,7 +144,7 @@ class Layout:
                     yield Notice(
                         "formula-not-periodic",
                         f"The formula {shape.formula.text[:60]!r} differs on the faces across "
-                        f"{place(self.lattice[axis])}. It holds within one cell, which is repeated, so the shape "
-                        "has a step there. Check that its period is that of the cell.",
+                        f"{place(self.lattice[axis])}. It holds within one cell, which is repeated, so "
+                        "the shape has a step there. Check that its period is that of the cell.",
                     )
                     break

@@ -132,8 +132,11 @@ class Shape:
         kind, points, radius, formula, scale = self._outline
         if formula:
             return f"Shape.formula({formula.text!r}{f', scale={scale!r}' * (scale != 1)})"
-        lists = {"polygon": [list(points)], "struts": [list(zip(points[::2], points[1::2], strict=False))]}
-        values = [*lists.get(kind, points), *[radius] * bool(radius)]
+        lists: dict[str, list[Any]] = {
+            "polygon": [list(points)],
+            "struts": [list(zip(points[::2], points[1::2], strict=False))],
+        }
+        values = [*lists.get(kind, list(points)), *[radius] * bool(radius)]
         return f"Shape.{kind}({', '.join(map(repr, values))})"
 
 
