@@ -105,10 +105,10 @@ def test_the_tutorial(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "page", ["accuracy", "cells", "lattices", "model", "open-domains", "transient", "waves"]
+    "page", ["accuracy", "cells", "lattices", "model", "open-domains", "scans", "shapes", "transient", "waves"]
 )
 def test_the_example_of_a_page(page, tmp_path):
-    (printed,) = follow(f"docs/{page}.md", tmp_path).values()
+    printed, *_ = follow(f"docs/{page}.md", tmp_path).values()
     assert len(re.findall(r"\d\.\d", printed)) >= 2
 
 
