@@ -160,6 +160,12 @@ def test_each_ready_cell_in_3d_has_its_density(name):
 
 @pytest.mark.long
 @pytest.mark.serial
+def test_the_two_sides_of_the_thinnest_sheet_do_not_cross():
+    assert rmm.named_cell("gyroid-sheet", relative_density=0.01).volume == pytest.approx(0.01, rel=2e-3)
+
+
+@pytest.mark.long
+@pytest.mark.serial
 @pytest.mark.parametrize(("name", "area"), [("gyroid", 3.0915), ("schwarz-p", 2.3451), ("diamond", 3.8378)])
 def test_a_sheet_has_the_volume_of_its_minimal_surface_times_its_thickness(name, area):
     """These are the areas of the true minimal surfaces, which the formulas approximate."""

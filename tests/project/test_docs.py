@@ -105,7 +105,8 @@ def test_the_tutorial(tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "page", ["accuracy", "cells", "lattices", "model", "open-domains", "scans", "shapes", "transient", "waves"]
+    "page",
+    ["accuracy", "cells", "lattices", "model", "open-domains", "scans", "shapes", "transient", "waves"],
 )
 def test_the_example_of_a_page(page, tmp_path):
     printed, *_ = follow(f"docs/{page}.md", tmp_path).values()
