@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._discretisation import voxel_cell
-from ._discretisation.elements import Element, choose_element, find_element
+from ._discretisation.elements import Q1, Element, choose_element, find_element, is_q1
 from ._discretisation.lattices.filling import FINEST, Filling, Repeated
 from ._discretisation.penalties import has_rubber
 from ._discretisation.periodic_cell import PeriodicCell
@@ -79,7 +79,7 @@ class UnitCell:
         self._solids, self._domain, self._keeps_order = as_pairs(solids), domain, element is not None
         kinematics, comm = Kinematics.of(domain.dim, components), comm_of(domain)
         self._cell: PeriodicCell | VoxelCell
-        if voxel_cell.is_named(element):
+        if is_q1(element):
             self._cell, of_mesh, issued = voxel_cell.of_picture(domain, self._solids, lattice, kinematics)
             _require_solids(self._cell.regions)
             issued += about_mechanism(self._cell, domain.dim)
@@ -102,7 +102,7 @@ class UnitCell:
     def _periodic(self) -> PeriodicCell:
         if isinstance(self._cell, VoxelCell):
             raise InputError(
-                f"the element {voxel_cell.NAME} gives only the macro moduli. Leave it out, or name Q1NQ1, "
+                f"the element {Q1} gives only the macro moduli. Leave it out, or name Q1NQ1, "
                 "which is the same element on a mesh."
             )
         return self._cell
@@ -138,7 +138,7 @@ class UnitCell:
         if isinstance(self._cell, VoxelCell):
             if solver not in ("auto", "iterative") or petsc_options or tolerance or max_dofs:
                 raise InputError(
-                    f"the element {voxel_cell.NAME} has a solver of its own, and does not refine. For a "
+                    f"the element {Q1} has a solver of its own, and does not refine. For a "
                     "smaller error, raise the picture's fineness."
                 )
             return self._run(voxel_moduli, self._domain, self._cell)

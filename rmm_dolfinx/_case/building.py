@@ -7,8 +7,7 @@ from typing import Any
 
 import rmm_dolfinx as rmm
 
-from .._discretisation.elements import find_element
-from .._discretisation.voxel_cell import is_named
+from .._discretisation.elements import find_element, is_q1
 from .._input import materials
 from .._input.tables import parse_table
 from .._problem import check_studies
@@ -40,7 +39,7 @@ def build(case: Case, path: Path, read: Callable[[Path], str], directory: Path) 
             return parse_table(read(named_file(path.parent, name)))
 
     # These come before the mesh, so that a slip in them is reported at once.
-    if case.element is not None and not (is_named(case.element) and case.needing("unit cell")):
+    if case.element is not None and not (is_q1(case.element) and case.needing("unit cell")):
         find_element(case.element)
     matter = _matter(case)
     conditions = [

@@ -13,6 +13,8 @@ from .._support import InputError, suggestion
 
 # By dimension, the highest order that a user may name.
 HIGHEST_ORDER = {2: 5, 3: 4}
+# The element for the voxels of a picture, which has no mesh.
+Q1 = "Q1"
 
 
 @dataclass(frozen=True)
@@ -98,9 +100,13 @@ def nedelec(cell: str, degree: int, *, discontinuous: bool = False) -> AbstractF
     return basix.ufl.element("N1curl", cell, degree, lagrange_variant=variant, discontinuous=discontinuous)
 
 
+def is_q1(name: object) -> bool:
+    return isinstance(name, str) and name.strip().upper() == Q1
+
+
 def find_element(name: str) -> Element:
     """The element of a name, in any letter case."""
-    if isinstance(name, str) and name.strip().upper() == "Q1":
+    if is_q1(name):
         raise InputError(
             "the element Q1 is for the macro moduli of a picture. On a mesh, it is called Q1NQ1."
         )

@@ -20,10 +20,10 @@ from .._model.kinematics import Kinematics
 from .._model.materials.matter import Matter, is_graded
 from .._support import Array, Indices, InputError, Notice, about
 from .._support.parallel import shared_errors
+from .elements import Q1
 from .periodic_cell import Mixture, require_one_piece, spanned_by
 from .regions import Regions, unplaced
 
-NAME = "Q1"
 # The dofs of the default element from which a picture counts as large.
 _LARGE = 600_000
 
@@ -77,10 +77,6 @@ def _strains(edges: Array, kinematics: Kinematics) -> tuple[Array, Array]:
     return np.dstack([strains.reshape(len(X), count, -1), np.tile(np.eye(count), (len(X), 1, 1))]), weights
 
 
-def is_named(element: object) -> bool:
-    return isinstance(element, str) and element.strip().upper() == NAME
-
-
 def of_picture(
     domain: Domain,
     solids: Sequence[tuple[Selection, Matter]],
@@ -90,10 +86,10 @@ def of_picture(
     """The cell, the warnings that the picture has issued, and new ones. Collective."""
     if (source := source_of(domain)) is None:
         raise InputError(
-            f"the element {NAME} is for the pixels of a picture or a scan. On a mesh, use Q1NQ1 or T1NT1."
+            f"the element {Q1} is for the pixels of a picture or a scan. On a mesh, use Q1NQ1 or T1NT1."
         )
     if len(axes := _periodic_axes(source.voxels, lattice)) < domain.dim:
-        raise InputError(f"the element {NAME} takes the lattice of its picture, and no other.")
+        raise InputError(f"the element {Q1} takes the lattice of its picture, and no other.")
     kinds, regions = _assign_solids(source.comm, source.voxels, solids, kinematics)
     voxels, periods, notices = without_islands(source.voxels, axes)
     kinds[voxels.labels < 0] = -1
@@ -133,7 +129,7 @@ def about_size(domain: Domain) -> list[Notice]:
         return []
     text = (
         f"The picture has {domain.num_cells:,} solid pixels, and so about {dofs:,} dofs with the default "
-        f'element. For its macro moduli, element = "{NAME}" needs no mesh, and a small part of the time and '
+        f'element. For its macro moduli, element = "{Q1}" needs no mesh, and a small part of the time and '
         "the memory."
     )
     return [Notice("large-picture", text)]
@@ -155,15 +151,13 @@ def _assign_solids(
     regions, kinds = unplaced(solids, kinematics), np.full(voxels.labels.shape, -1, dtype=np.int16)
 
     def first(pixels: NDArray[np.bool_]) -> str:
-        return place(
-            (np.unravel_index(pixels.argmax(), pixels.shape) + np.array(0.5)) / pixels.shape @ voxels.lattice
-        )
+        return place(voxels.first(pixels))
 
     with shared_errors(comm):
         for number, (on, solid) in enumerate(solids):
             with about(regions.label(number)):
                 if is_graded(solid):
-                    raise InputError(f"the element {NAME} takes uniform solids. Q1NQ1 is the same on a mesh.")
+                    raise InputError(f"the element {Q1} takes uniform solids. Q1NQ1 is the same on a mesh.")
                 if (taken := (chosen := voxels.select(on)) & (kinds >= 0)).any():
                     raise InputError(
                         f"{taken.sum()} of its pixels have two materials, such as the one at {first(taken)}, "

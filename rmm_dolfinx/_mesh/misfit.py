@@ -34,9 +34,10 @@ def misfits(body: Body, kinds: Indices) -> Array:
         lengths, points = np.linalg.norm(normals, axis=2), vertices[cells][:, corners]
         is_curved = ~_is_flat_by_design(body, points, normals / lengths[..., None])
         found, nearest = np.full((2, len(cells)), np.inf)
+        widths = np.ptp(points, axis=1).max(axis=1)
         for surface in body.surfaces:
             # A facet of a level set belongs to the nearest surface, even if its vertices have missed that.
-            near = np.ptp(points, axis=1).max(axis=1) if body.is_implicit else ON_SURFACE * surface.radius
+            near = widths if body.is_implicit else ON_SURFACE * surface.radius
             on = np.flatnonzero(is_curved & (np.abs(_gaps(surface, points)).max(axis=1) < near))
             gaps = _gaps(surface, x[on]) * lengths[on]
             is_nearer = (distances := np.abs(gaps) @ weights) < nearest[on]

@@ -120,6 +120,11 @@ class Numbering:
         return self._order[np.searchsorted(self.numbers, numbers)]
 
 
+def unit_corners(dim: int) -> Indices:
+    """Those of the unit square or cube, in Basix's order."""
+    return (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1
+
+
 def concatenated(arrays: list[Indices]) -> Indices:
     """The arrays one after the other; there may be none."""
     return np.concatenate([np.zeros(0, dtype=np.int64), *arrays])

@@ -4,7 +4,6 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support import Array, Indices
 
@@ -55,11 +54,6 @@ class Surface:
         if self.axis and len(self.axis) == 2:
             return (np.abs((x - self.centre) @ self.axis) > self.half) / self.radius
         return np.full(len(x), 1 / self.radius)
-
-    def project(self, points: ArrayLike) -> Array:
-        """The nearest point of the surface to each of the points, (n, dim)."""
-        gaps, normals = self.gaps(x := np.asarray(points, dtype=np.float64))
-        return x - gaps[:, None] * normals
 
     def across(self, vectors: Array) -> Array:
         """The same vectors from the nearest point of the axis, in place of the centre."""

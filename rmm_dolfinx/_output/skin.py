@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._mesh import arguments, entities
 from .._mesh.body import Body
 from .._mesh.geometry import geometry_order, map_cells, owned_cells
+from .._mesh.periodic.tiling import have_neighbour
 from .._mesh.voxels.grid import Voxels
 from .._support import Array, Indices
 
@@ -166,7 +167,7 @@ def tiled(patches: Patches, lattice: Array, counts: Sequence[int], steps: Indice
     for step in np.vstack([steps, -steps])[:, : len(counts)]:
         distances, partners = tree.query(middles - step @ lattice, k=2)
         alike = patches.kinds[partners % len(middles)] == patches.kinds[:, None]
-        has_copy = ((places + step >= 0) & (places + step < counts)).all(axis=1)
+        has_copy = have_neighbour(places, step, counts)
         is_kept[np.ix_(has_copy, ((distances < near[:, None]) & alike).any(axis=1))] = False
     copies, own = np.nonzero(is_kept)
     return patches._replace(

@@ -9,7 +9,7 @@ import dolfinx
 import numpy as np
 import pytest
 import ufl
-from mesh_files import assert_periodic, cell_points, counts, facet_points, volume
+from mesh_files import assert_periodic, cell_points, counts, facet_points, project, volume
 from scipy.sparse.linalg import spsolve
 
 import rmm_dolfinx as rmm
@@ -39,7 +39,7 @@ def test_shapes_wrap_and_overlap_on_a_skew_lattice():
     assert len(body_of(specimen).surfaces) == 3 * 9
     points = facet_points(specimen, "holes").reshape(-1, 2)
     misses = [
-        np.linalg.norm(surface.project(points) - points, axis=1) for surface in body_of(specimen).surfaces
+        np.linalg.norm(project(surface, points) - points, axis=1) for surface in body_of(specimen).surfaces
     ]
     assert np.min(misses, axis=0).max() < 1e-9
 

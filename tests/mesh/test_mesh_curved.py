@@ -4,7 +4,7 @@ from mpi4py import MPI
 
 import numpy as np
 import pytest
-from mesh_files import cell_points, counts, facet_points, gmsh_session
+from mesh_files import cell_points, counts, facet_points, gmsh_session, project
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._mesh.domain import body_of
@@ -33,9 +33,9 @@ def test_annulus(cell_type, unit):
     # A straight side on the interface would have its middle node inside the circle.
     nodes = domain.mesh.geometry.x[geometry_dofmap(domain.mesh)[domain.cells("ring2")]]
     assert np.all(radii(nodes) / unit > 10 * (1 - 1e-12))
-    assert [circle.project([[0, unit]])[0, 1] / unit for circle in body_of(domain).surfaces] == pytest.approx(
-        [2, 10, 25]
-    )
+    assert [
+        project(circle, [[0, unit]])[0, 1] / unit for circle in body_of(domain).surfaces
+    ] == pytest.approx([2, 10, 25])
 
 
 @pytest.mark.serial
@@ -73,7 +73,7 @@ def test_cylinder(cell_type):
     assert np.allclose(facet_points(domain, "front")[..., 2] / 5e-3, 1)
     assert np.allclose(radii(facet_points(domain, "side")) / 2e-3, 1)
     assert np.array_equal(domain.facets(["back", "front", "side"]), domain.facets())
-    assert np.allclose(body_of(domain).surfaces[0].project([[1, 0, 3e-3]]) * 1e3, [[2, 0, 3]])
+    assert np.allclose(project(body_of(domain).surfaces[0], [[1, 0, 3e-3]]) * 1e3, [[2, 0, 3]])
     longer = domain.repeat((1, 1, 2))
     assert counts(longer)["side", 2] == 2 * counts(domain)["side", 2]
     assert np.array_equal(longer.facets(["back", "front", "side"]), longer.facets())

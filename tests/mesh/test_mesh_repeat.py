@@ -8,7 +8,7 @@ import dolfinx
 import numpy as np
 import pytest
 from known_fields import DIMENSIONS, mapped_grid
-from mesh_files import cell_points, counts, facet_points
+from mesh_files import cell_points, counts, facet_points, project
 
 import rmm_dolfinx as rmm
 from rmm_dolfinx._mesh import entities
@@ -139,8 +139,8 @@ def test_bad_repeats(repeats, lattice, message):
 
 def test_true_surfaces():
     mantle = Surface((1.0, 0.0, 0.0), 2.0, (0.0, 0.0, 1.0))
-    assert np.allclose(mantle.project([[4, 4, 7]]), [[2.2, 1.6, 7]])
-    assert np.linalg.norm(mantle.project([[1, 0, 5]]) - [1, 0, 5]) == pytest.approx(2)
-    assert np.allclose(Surface((0.0, 1.0), 5.0).project([[6, 9]]), [[3, 5]])
+    assert np.allclose(project(mantle, [[4, 4, 7]]), [[2.2, 1.6, 7]])
+    assert np.linalg.norm(project(mantle, [[1, 0, 5]]) - [1, 0, 5]) == pytest.approx(2)
+    assert np.allclose(project(Surface((0.0, 1.0), 5.0), [[6, 9]]), [[3, 5]])
     # A shift along its axis gives the same mantle.
     assert len(translated([mantle], np.vstack([np.zeros(3), np.eye(3)]))) == 3

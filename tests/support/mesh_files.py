@@ -165,6 +165,12 @@ def volume(domain, on):
     return domain.mesh.comm.allreduce(local.sum())
 
 
+def project(surface, points):
+    """The nearest point of a surface to each of the points."""
+    gaps, normals = surface.gaps(x := np.asarray(points, dtype=float))
+    return x - gaps[:, None] * normals
+
+
 def assert_periodic(domain):
     """Copies merge into one body, whose boundary is its sides and its holes."""
     specimen = domain.repeat([2] * domain.dim)

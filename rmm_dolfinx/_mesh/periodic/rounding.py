@@ -23,10 +23,10 @@ _EXACT = 3e-7
 
 def without_rounding(body: Body, lattice: ArrayLike | None) -> tuple[Body, ArrayLike | None, list[Notice]]:
     """The same mesh and lattice, or else ones that fit each other exactly, with a warning. Collective."""
+    if lattice is None:
+        return body, lattice, []
     with suppress(Misfit):
         fitted_lattice(body, lattice)
-        return body, lattice, []
-    if lattice is None:
         return body, lattice, []
     body, (edges, count) = body.as_made, completed(body, lattice)
     whole, steps = WholeMesh(body.mesh), neighbours(body, edges, count)

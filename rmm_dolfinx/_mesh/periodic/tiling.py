@@ -61,7 +61,7 @@ class _Copies:
 
     def have(self, step: Indices) -> Mask:
         """Which tiles have another at these steps from them."""
-        return ((self.places + step >= 0) & (self.places + step < self._counts)).all(axis=1)
+        return have_neighbour(self.places, step, self._counts)
 
     def local(self, dim: int, members: Indices, tiles: Mask | None = None) -> NDArray[np.integer]:
         """The copies of some of the tile's cells or facets, in all tiles or in those chosen."""
@@ -70,6 +70,11 @@ class _Copies:
         flags.flat[members] = True
         rows = slice(None) if tiles is None else tiles[self._tiles]
         return own[rows][flags[self._cells[rows]]]
+
+
+def have_neighbour(places: Indices, step: Indices, counts: ArrayLike) -> Mask:
+    """Which places in a block of so many copies have another at these steps from them."""
+    return ((places + step >= 0) & (places + step < np.asarray(counts))).all(axis=1)
 
 
 def _merged(cells: Indices, links: Indices) -> Indices:

@@ -15,6 +15,7 @@ from ..body import Body
 from ..domain import Domain, domain_of
 from ..groups import LocalGroup
 from ..periodic.lattice import SIDES
+from ..raw import unit_corners
 
 MAX_CELLS = 50_000_000
 
@@ -74,7 +75,7 @@ def _grid(
 
     n = np.array(counts)
     strides = np.cumprod([1, *(n[:-1] + 1)])
-    corners = ((np.arange(2**dim)[:, None] >> np.arange(dim)) & 1) @ strides
+    corners = unit_corners(dim) @ strides
     start, stop = _block(n, comm)
     origins = (np.indices((stop - start)[::-1].tolist()).reshape(dim, -1).T[:, ::-1] + start) @ strides
     topology = (origins[:, None, None] + corners[split]).reshape(-1, split.shape[1])

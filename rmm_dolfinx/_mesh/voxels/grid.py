@@ -34,6 +34,11 @@ class Voxels:
     def dim(self) -> int:
         return self.labels.ndim
 
+    @property
+    def size(self) -> int:
+        """The number of elements, voids included."""
+        return self.labels.size * self.split**self.dim
+
     @cached_property
     def counts(self) -> Indices:
         """The elements of each region."""
@@ -68,6 +73,10 @@ class Voxels:
         places = np.floor(x @ np.linalg.inv(self.lattice) * values.shape).astype(np.int64) % values.shape
         return values[tuple(places.T)]
 
+    def first(self, pixels: Mask) -> Array:
+        """The middle of the first of some pixels."""
+        return self._middles_of(np.array([pixels.argmax()]))[0]
+
     def select(self, on: Selection) -> Mask:
         """The solid pixels that `Domain.cells` would select, by the middle of each."""
         solid = self.labels >= 0
@@ -90,7 +99,8 @@ class Voxels:
 
     def _middles(self) -> Iterator[Array]:
         for first in range(0, self.labels.size, _AT_ONCE):
-            places = np.unravel_index(
-                np.arange(first, min(first + _AT_ONCE, self.labels.size)), self.labels.shape
-            )
-            yield (np.column_stack(places) + 0.5) / self.labels.shape @ self.lattice
+            yield self._middles_of(np.arange(first, min(first + _AT_ONCE, self.labels.size)))
+
+    def _middles_of(self, numbers: Indices) -> Array:
+        places = np.column_stack(np.unravel_index(numbers, self.labels.shape))
+        return (places + 0.5) / self.labels.shape @ self.lattice

@@ -58,7 +58,7 @@ def without_islands(voxels: Voxels, axes: Sequence[int]) -> Connected:
         return Connected(voxels, list(periods.values()), [])
     loose = np.append(False, is_loose)[parts]
     islands, pixels, solid = len(np.unique(piece[is_loose])), int(loose.sum()), int((parts > 0).sum())
-    first = (np.unravel_index(loose.argmax(), loose.shape) + np.array(0.5)) / loose.shape @ voxels.lattice
+    first = voxels.first(loose)
     measure = pixels / loose.size * abs(np.linalg.det(voxels.lattice))
     text = (
         f"{islands:,} loose {'island is' if islands == 1 else 'islands are'} left out, "

@@ -7,9 +7,9 @@ grid. Its own rounding only changes that number, so it works in single precision
 from itertools import product
 
 import numpy as np
-from scipy import fft
 
 from ..._discretisation.voxel_cell import VoxelCell
+from ..._mesh.raw import unit_corners
 from ..._support import Array
 from .stiffness import VoxelStiffness
 
@@ -22,10 +22,7 @@ class Green:
         dim, corners = len(self._shape), 2 ** len(self._shape)
         mean = np.tensordot(cell.fractions, cell.matrices, 1)[: count * corners, : count * corners]
         self._scale = np.abs(mean).max()
-        mean, places = (
-            mean.reshape(count, corners, count, corners),
-            (np.arange(corners)[:, None] >> np.arange(dim)) & 1,
-        )
+        mean, places = mean.reshape(count, corners, count, corners), unit_corners(dim)
         stencil = np.zeros((*[3] * dim, count, count))
         for a, b in product(range(corners), repeat=2):
             stencil[tuple(places[b] - places[a] + 1)] += mean[:, a, :, b] / self._scale
@@ -42,6 +39,8 @@ class Green:
         self._symbol[(0, slice(None), slice(None)) + (0,) * (dim - 1)] = 0
 
     def __call__(self, forces: Array) -> Array:
+        from scipy import fft
+
         size, grid, spectra = max(forces.max(), -forces.min()) or 1.0, np.zeros(self._shape, np.float32), []
         is_full = len(self._nodes) == grid.size
         for row in forces:

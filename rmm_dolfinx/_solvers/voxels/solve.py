@@ -45,7 +45,7 @@ class VoxelEnergies(NamedTuple):
 def voxel_energies(cell: VoxelCell, strains: Array) -> VoxelEnergies:
     """For some mean strains, as Voigt has them. Collective."""
     comm, start = cell.comm, time.perf_counter()
-    elements = cell.kinds.size * cell.voxels.split**cell.voxels.dim
+    elements = cell.voxels.size
     dofs = elements * cell.regions.kinematics.components * min(1.3 * cell.fractions.sum(), 1)
     ranks = [min(comm.size, len(strains)), max(comm.size - len(strains), 0)]
     require_memory(

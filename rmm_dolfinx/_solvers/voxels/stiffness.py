@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._discretisation.voxel_cell import VoxelCell
+from ..._mesh.raw import unit_corners
 from ..._support import Array, Local
 
 # The elements of one run, whose values stay in the processor's cache.
@@ -24,7 +25,7 @@ class VoxelStiffness:
     def __init__(self, cell: VoxelCell) -> None:
         kinds = cell.voxels.by_element(cell.kinds)
         dim, self.shape, self.components = kinds.ndim, kinds.shape, cell.regions.kinematics.components
-        corners, axes = (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1, tuple(range(dim))
+        corners, axes = unit_corners(dim), tuple(range(dim))
         is_used = np.zeros(kinds.shape, dtype=bool)
         for corner in corners:
             is_used |= np.roll(kinds >= 0, corner, axes)

@@ -72,7 +72,7 @@ class BandStructure(ShapesResult, Plotted, Spectrum):
         super().__init__(system)
         zone, periodic = Zone(unit_cell.lattice, unit_cell.periods), len(unit_cell.vectors)
         self.wavevectors, self.fractions = (
-            fractions @ Zone(unit_cell.lattice).reciprocal,
+            fractions @ (2 * np.pi * np.linalg.inv(unit_cell.lattice).T),
             fractions[:, :periodic],
         )
         self.step_error, gaps = step_error, (gaps[0], gaps[1][..., :periodic], gaps[2])

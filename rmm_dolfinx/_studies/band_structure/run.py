@@ -198,8 +198,11 @@ def _step_error(found: Diagram, count: int) -> float | None:
     points = found.fractions[
         [min(found.steps, len(found.fractions) - 1), int(np.linalg.norm(found.fractions, axis=1).argmax())]
     ]
-    waves = [(bloch.system, *bloch.waves(at)) for bloch in found.bloch.parts.values() for at in points]
-    return max(step_error_of_waves(system, x[:count][omega[:count] > 0]) or 0.0 for system, omega, x in waves)
+    errors = []
+    for bloch in found.bloch.parts.values():
+        waves = [x[:count][omega[:count] > 0] for omega, x in map(bloch.waves, points)]
+        errors.append(step_error_of_waves(bloch.system, np.concatenate(waves)) or 0.0)
+    return max(errors)
 
 
 def _locking(found: Diagram, count: int) -> list[Notice]:

@@ -63,10 +63,8 @@ class MacroModuli(ShapesResult, Plotted):
         unit_cell, system, self._strains, self._vectors, self._stretches, _, C, solver, _ = found
         super().__init__(system)
         # The mesh of level sets has none of the cell's symmetry, so its error shows in the moduli.
-        is_rough = accuracy and system.spaces.body.is_implicit
-        self._describe(
-            unit_cell, C, solver, accuracy, step_error, accuracy.error if accuracy and is_rough else 0.0
-        )
+        blur = accuracy.error if accuracy and system.spaces.body.is_implicit else 0.0
+        self._describe(unit_cell, C, solver, accuracy, step_error, blur)
 
     def _describe(
         self,

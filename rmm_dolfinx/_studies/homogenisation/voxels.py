@@ -5,7 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._discretisation.voxel_cell import NAME, VoxelCell
+from ..._discretisation.elements import Q1
+from ..._discretisation.voxel_cell import VoxelCell
 from ..._mesh.domain import Domain
 from ..._output.domains import drawer
 from ..._output.files.folder import Report
@@ -32,7 +33,7 @@ class _VoxelModuli(MacroModuli):
     ) -> None:
         self._comm, self._domain, self._cell, self._strains = cell.comm, domain, cell, strains
         self._densities, kinematics = found.densities, cell.regions.kinematics
-        self._size = {"element": NAME, "cells": int(cell.voxels.counts.sum()), "dofs": found.dofs}
+        self._size = {"element": Q1, "cells": int(cell.voxels.counts.sum()), "dofs": found.dofs}
         self._size |= {"components": kinematics.name} if kinematics.column else {}
         error = greatest_share(
             _PER_HOURGLASS * found.hourglass + _AT_STEPS / cell.voxels.split * found.steps, found.gram
@@ -68,6 +69,6 @@ def _about_locking(error: float) -> Iterator[Notice]:
     if error > _LOCKED:
         yield Notice(
             "locking",
-            f"Some walls are so few voxels thick that {NAME} is too stiff: the error of the moduli is about "
+            f"Some walls are so few voxels thick that {Q1} is too stiff: the error of the moduli is about "
             f"{100 * error:.0f} %. Raise the fineness, or use a finer picture.",
         )

@@ -16,7 +16,7 @@ from ...body import Body
 from ...domain import Domain, body_of, domain_of
 from ...groups import Group, LocalGroup
 from ...periodic.lattice import SIDES
-from ...raw import split_by
+from ...raw import split_by, unit_corners
 from ...validity.soundness import CELL_TYPES
 from ...voxels.grid import Voxels
 
@@ -42,10 +42,9 @@ def meshed(voxels: Voxels, comm: MPI.Comm, notices: tuple[Notice, ...]) -> Body:
     mine = np.array_split(np.flatnonzero(solid.transpose(order)), comm.size)[comm.rank]
     pixels = np.column_stack(np.unravel_index(mine, n[order]))[:, np.argsort(order)]
     strides = np.cumprod([1, *(n[:-1] + 1)])
-    corners = (np.arange(2**dim)[:, None] >> np.arange(dim)) & 1
     nodes = np.array_split(np.arange(np.prod(n + 1)), comm.size)[comm.rank]
     x = (nodes[:, None] // strides % (n + 1) / n) @ edges
-    cells = (pixels @ strides)[:, None] + corners @ strides
+    cells = (pixels @ strides)[:, None] + unit_corners(dim) @ strides
     mesh = create_mesh(comm, cells, x, "quadrilateral" if dim == 2 else "hexahedron", 1)
 
     local = np.argsort(mesh.topology.original_cell_index)
@@ -65,10 +64,10 @@ def meshed(voxels: Voxels, comm: MPI.Comm, notices: tuple[Notice, ...]) -> Body:
 
 
 def require_meshable(voxels: Voxels) -> None:
-    if (count := voxels.labels.size * voxels.split**voxels.dim) > MOST_MESHED:
+    if voxels.size > MOST_MESHED:
         raise InputError(
-            f"The picture has {count:,} pixels, and a mesh may have {MOST_MESHED:,}. Scale it down without "
-            'smoothing, or find its moduli with element = "Q1", which needs no mesh.'
+            f"The picture has {voxels.size:,} pixels, and a mesh may have {MOST_MESHED:,}. Scale it down "
+            'without smoothing, or find its moduli with element = "Q1", which needs no mesh.'
         )
 
 
@@ -128,8 +127,7 @@ class _Picture(Domain):
 
 def picture_domain(source: Source) -> Domain:
     """A large picture may never need its mesh."""
-    is_small = source.voxels.labels.size * source.voxels.split**source.voxels.dim <= _AT_ONCE
-    return domain_of(meshed(*source)) if is_small else _Picture(source)
+    return domain_of(meshed(*source)) if source.voxels.size <= _AT_ONCE else _Picture(source)
 
 
 def source_of(domain: Domain) -> Source | None:

@@ -5,6 +5,7 @@ from itertools import permutations
 import numpy as np
 
 from ...._support import Array, Indices, InputError
+from ...raw import concatenated
 from ...surfaces import LevelSet, Plane, Surface
 from .geometry import Geometry
 from .torus import edge_ends, edge_keys, flags, pairs, positions, split, unwrapped
@@ -37,7 +38,7 @@ def background(geometry: Geometry, attempt: int) -> tuple[Array, Indices, Array]
             some, bend = _passing(surface, x, middles, radii, longest)
             near.append(some)
             bends[some] = np.maximum(bends[some], bend)
-        counts = np.bincount(np.concatenate([local[:0, 0], *near]), minlength=len(x))
+        counts = np.bincount(concatenated(near), minlength=len(x))
         is_sure = _clearances(geometry, near, counts, middles) > bends * longest / 6
         coarse = (boost * bends > np.where(counts > 1, _MEETING[dim], _ALONE[dim])) | ~is_sure
         finest = longest < _SHORTEST[dim] * geometry.size
@@ -57,7 +58,7 @@ def background(geometry: Geometry, attempt: int) -> tuple[Array, Indices, Array]
 def _clearances(geometry: Geometry, near: list[Indices], counts: Indices, middles: Array) -> Array:
     """The thickness of a layer between two surfaces in each simplex, which their chords must not cross."""
     found = np.full(len(middles), np.inf)
-    cells = np.concatenate([counts[:0], *near])
+    cells = concatenated(near)
     numbers = np.repeat(geometry.dim + np.arange(len(near)), [len(each) for each in near])
     order = np.argsort(cells, kind="stable")
     cells, numbers = (each[order[counts[cells[order]] > 1]] for each in (cells, numbers))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ...._formula import Junction
 from ...._support import Array, Indices, Mask
+from ...raw import split_by
 from ...surfaces import Plane, Surface
 from ..gmsh_worker import VOID
 
@@ -71,9 +72,8 @@ class Geometry:
 
     def by_surface(self, numbers: Indices) -> Iterator[tuple[Surface, Indices]]:
         """Each surface that is named, with the places where it is."""
-        order = np.argsort(numbers, kind="stable")
-        for some in np.split(order, np.flatnonzero(np.diff(numbers[order])) + 1) if len(order) else ():
-            yield self.surfaces[numbers[some[0]]], some
+        for number, some in split_by(numbers, np.arange(len(numbers))).items():
+            yield self.surfaces[number], some
 
     def gaps(self, numbers: Indices, x: Array) -> tuple[Array, Array]:
         """The distance of each point from a surface of its own, and the normal."""

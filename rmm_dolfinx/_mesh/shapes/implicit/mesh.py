@@ -8,7 +8,7 @@ import numpy as np
 from ...._support import Array, Indices, InputError, Notice, log
 from ...geometry import place
 from ...periodic.lattice import SIDES
-from ...raw import RawMesh, split_by
+from ...raw import RawMesh, concatenated, split_by
 from ..gmsh_worker import MATRIX, SHARP_EDGES, VOID
 from .background import background
 from .curving import Curved
@@ -114,7 +114,7 @@ def _as_raw(walls: Walls, curved: Curved, named: Naming) -> RawMesh:
     inclusions = {number: each for number, each in of_regions.items() if number != MATRIX}
     sets = [
         ("matrix", 1, of_regions.get(MATRIX, nodes[:0, 0])),
-        ("inclusion", 2, np.concatenate([nodes[:0, 0], *inclusions.values()])),
+        ("inclusion", 2, concatenated(list(inclusions.values()))),
         *((f"inclusion{number}", 2 + number, each) for number, each in inclusions.items()),
     ]
 

@@ -39,6 +39,7 @@ class _Design(NamedTuple):
     limits: tuple[float, float]
 
 
+@cache
 def _anywhere(dim: int) -> Array:
     """Points that fill the unit square or cube evenly."""
     from scipy.stats import qmc
